@@ -1,0 +1,5 @@
+//! The `hoptap` program.
+
+fn main() -> std::process::ExitCode {
+    hoptap_cli::main()
+}
