@@ -1,0 +1,70 @@
+//! `events.jsonl`: link changes, faults, and the starts and exits of commands.
+
+use serde::{Deserialize, Serialize};
+
+/// One line of the event log.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Event {
+    /// Scenario seconds.
+    pub t: f64,
+    /// What happened.
+    #[serde(flatten)]
+    pub what: Happening,
+    /// Whether `hoptap ctl` asked for it, rather than the scenario.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub ctl: bool,
+}
+
+/// The kinds of event. Faults go by the verbs of the scenario file, and nodes by their names.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "event", rename_all = "snake_case")]
+#[allow(missing_docs, reason = "each variant's comment covers its fields")]
+pub enum Happening {
+    /// The first line: the format's version, and the Unix time of scenario time 0.
+    Begin { version: u32, epoch: f64 },
+    /// `to` now hears `from`, and the other way round too unless `one_way`. The first links come up at time 0.
+    LinkUp {
+        from: String,
+        to: String,
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        one_way: bool,
+    },
+    /// The opposite of `LinkUp`. A node that crashes or sleeps loses its links.
+    LinkDown {
+        from: String,
+        to: String,
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        one_way: bool,
+    },
+    /// The node's processes die and its radio goes silent.
+    Crash { node: String },
+    /// A crashed node boots again.
+    Restart { node: String },
+    /// The node's processes are stopped; its kernel still relays.
+    Pause { node: String },
+    /// A paused node's processes go on.
+    Resume { node: String },
+    /// The node's interface loses its carrier.
+    Sleep { node: String },
+    /// The carrier is back.
+    Wake { node: String },
+    /// No frame passes between these sides; nodes that are not named form one more.
+    Partition { sides: Vec<Vec<String>> },
+    /// No frame passes from `from` to `to`.
+    Cut { from: String, to: String },
+    /// The cuts between these two nodes end; with no node, every cut and partition does.
+    Heal { nodes: Vec<String> },
+    /// The node jumps to a place, or travels there at `speed` metres a second.
+    Move { node: String, to: [f64; 3], speed: Option<f64> },
+    /// The settings of the link from `from` to `to` change; with none, they go back to the scenario's.
+    Link { from: String, to: String, settings: serde_json::Map<String, serde_json::Value> },
+    /// A command starts.
+    Start { node: String, command: String },
+    /// A command ends with an exit status, or by a signal.
+    Exit { node: String, command: String, status: Option<i32>, signal: Option<i32> },
+    /// The last line of a run that was not killed.
+    End,
+    /// An event that a later release wrote.
+    #[serde(other)]
+    Unknown,
+}
