@@ -1,0 +1,104 @@
+//! `report.html`: one page that explains a run, made from its folder alone.
+//!
+//! `history` reads the event log and the timeline once, keeping a bounded amount of each (`toggles` is how). From that
+//! and the summary, `overview` makes the verdict and the headline figures, `charts` and `tables` what their names say,
+//! and `replay` the data that the scripts in `web/` play on the map.
+
+mod charts;
+mod happenings;
+mod history;
+mod overview;
+mod replay;
+mod tables;
+mod toggles;
+
+use std::io;
+use std::path::PathBuf;
+
+use hoptap_page::{Figure, Page, Table};
+use hoptap_record::{RecordError, RunFolder, Summary, write_atomically};
+use serde::Serialize;
+
+use crate::history::History;
+
+const PAGE: Page = Page {
+    template: include_str!("../web/report.html"),
+    style: include_str!("../web/report.css"),
+    modules: &[
+        include_str!("../web/world.js"),
+        include_str!("../web/layout.js"),
+        include_str!("../web/paint.js"),
+        include_str!("../web/map.js"),
+        include_str!("../web/panel.js"),
+        include_str!("../web/player.js"),
+    ],
+};
+
+/// Why no report was written.
+#[derive(Debug, thiserror::Error)]
+#[allow(missing_docs, reason = "the messages say it")]
+pub enum ReportError {
+    #[error(transparent)]
+    Record(#[from] RecordError),
+    #[error("cannot write {}: {source}; free some space, or copy the run to a folder of your own", path.display())]
+    Unwritable { path: PathBuf, source: io::Error },
+}
+
+#[derive(Serialize)]
+struct View {
+    #[serde(flatten)]
+    overview: overview::Overview,
+    replay: String,
+    replay_notes: Vec<String>,
+    network: Vec<Figure>,
+    lateness: Figure,
+    analyses: Vec<Analysis>,
+    nodes: Table,
+    events: Table,
+    metrics: Table,
+    scenario: String,
+}
+
+#[derive(Serialize)]
+struct Analysis {
+    name: String,
+    figures: Vec<Figure>,
+    tables: Vec<Table>,
+}
+
+/// Writes the folder's `report.html`. A run that was killed, and so has no summary, is shown as far as it got.
+pub fn write(folder: &RunFolder) -> Result<(), ReportError> {
+    let summary = match folder.read_summary() {
+        Err(RecordError::Unreadable { source, .. }) if source.kind() == io::ErrorKind::NotFound => None,
+        other => Some(other?),
+    };
+    let history = History::read(folder)?;
+    let overview = overview::Overview::of(folder, summary.as_ref(), &history);
+    let summary = summary.unwrap_or_default();
+    let (replay, replay_notes) = replay::json(&history);
+    let view = View {
+        overview,
+        replay,
+        replay_notes,
+        network: charts::network(&history),
+        lateness: charts::lateness(&history),
+        analyses: analyses(&summary),
+        nodes: tables::nodes(folder, &summary, &history),
+        events: history.happenings.table(),
+        metrics: tables::metrics(&summary),
+        scenario: tables::scenario(folder),
+    };
+    let path = folder.report();
+    write_atomically(&path, PAGE.render(&view).as_bytes()).map_err(|source| ReportError::Unwritable { path, source })
+}
+
+fn analyses(summary: &Summary) -> Vec<Analysis> {
+    (summary.figures.iter())
+        .map(|(name, figures)| Analysis {
+            name: name.clone(),
+            figures: figures.series.iter().map(charts::contributed).collect(),
+            tables: figures.tables.iter().map(tables::contributed).collect(),
+        })
+        .filter(|analysis| !analysis.figures.is_empty() || !analysis.tables.is_empty())
+        .collect()
+}

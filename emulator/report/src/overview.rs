@@ -1,0 +1,131 @@
+//! What a reader sees first: the verdict, the facts of the run, and its headline figures.
+
+use hoptap_chart::{clock, number};
+use hoptap_page::{Check, headline_metrics, show};
+use hoptap_record::{Ending, RunFolder, Summary, flatten};
+use serde::Serialize;
+
+use crate::history::History;
+
+const TILES: usize = 12;
+const CHECKS: usize = 100;
+
+#[derive(Default, Serialize)]
+pub(crate) struct Overview {
+    name: String,
+    description: String,
+    verdict: Verdict,
+    facts: Vec<String>,
+    warnings: Vec<String>,
+    checks: Vec<Check>,
+    /// Names with their figures.
+    tiles: Vec<(String, String)>,
+    kept_time: Verdict,
+    timing: Vec<(&'static str, String)>,
+}
+
+#[derive(Default, Serialize)]
+struct Verdict {
+    word: &'static str,
+    /// The class that colours it.
+    tone: &'static str,
+}
+
+impl Overview {
+    pub fn of(folder: &RunFolder, summary: Option<&Summary>, history: &History) -> Self {
+        let size = format!("{} nodes", number(history.roster.nodes.len() as f64));
+        let Some(summary) = summary else { return Self::unfinished(folder, history, size) };
+        let mut facts = vec![size, format!("{} of scenario time", clock(summary.duration))];
+        if summary.time_scale != 1.0 {
+            facts.push(format!("{} of real time, at ×{}", clock(summary.real_seconds), number(summary.time_scale)));
+        }
+        facts.push(format!("seed {}", summary.seed));
+        facts.extend(summary.vars.iter().map(|(name, value)| format!("{name} = {}", show(value))));
+
+        let failures = summary.failures.iter().map(|failure| Check {
+            passed: false,
+            what: failure.command.clone(),
+            found: format!("{}: {}", failure.name, failure.reason),
+            log: failure.log_tail.clone(),
+        });
+        let (word, tone) = match summary {
+            Summary { passed: false, .. } => ("failed", "bad"),
+            Summary { ended: Ending::Interrupted, .. } => ("interrupted", "unsure"),
+            Summary { fell_behind: true, .. } => ("passed, but fell behind", "unsure"),
+            _ => ("passed", "good"),
+        };
+        let kept_time = if summary.fell_behind {
+            Verdict { word: "The emulator fell behind, so delays and losses are not only the scenario's.", tone: "bad" }
+        } else {
+            Verdict { word: "The emulator kept time.", tone: "good" }
+        };
+        Self {
+            name: summary.scenario.clone(),
+            description: summary.description.clone(),
+            verdict: Verdict { word, tone },
+            facts,
+            warnings: summary.warnings.clone(),
+            checks: summary.expectations.iter().map(Check::from).chain(failures.take(CHECKS)).collect(),
+            tiles: tiles(summary),
+            kept_time,
+            timing: timing(summary),
+        }
+    }
+
+    fn unfinished(folder: &RunFolder, history: &History, size: String) -> Self {
+        let last = history.samples.last();
+        let counts = last.iter().flat_map(|last| {
+            [
+                ("net.transmissions", last.transmissions),
+                ("net.delivered", last.delivered),
+                ("net.dropped", last.dropped.total()),
+            ]
+        });
+        let path = folder.path().canonicalize().unwrap_or_default();
+        Self {
+            name: path.file_name().unwrap_or_default().to_string_lossy().into_owned(),
+            verdict: Verdict { word: "unfinished", tone: "unsure" },
+            facts: vec![size],
+            warnings: vec![format!(
+                "This run has no summary: it was killed, or is still going. The page shows its first {}.",
+                clock(history.end)
+            )],
+            tiles: counts.map(|(name, count)| (name.into(), number(count as f64))).collect(),
+            kept_time: Verdict {
+                word: "Without a summary it is unknown whether the emulator kept time.",
+                tone: "unsure",
+            },
+            ..Self::default()
+        }
+    }
+}
+
+/// The metrics that expectations name come first, and the network's own always keep their place at the end.
+fn tiles(summary: &Summary) -> Vec<(String, String)> {
+    let mut metrics = flatten(&summary.metrics);
+    metrics.retain(|(_, value)| value.is_number());
+    let names = headline_metrics(metrics.iter().map(|(name, _)| name.as_str()));
+    let (network, mut own): (Vec<_>, Vec<_>) =
+        names.into_iter().partition(|name| name.starts_with("net.") || name.starts_with("topology."));
+    own.sort_by_key(|name| !summary.expectations.iter().any(|verdict| verdict.found.contains_key(*name)));
+    own.truncate(TILES - network.len() - 1);
+    let figure =
+        |name: &str| metrics.iter().find(|metric| metric.0 == name).map(|(name, value)| (name.clone(), show(value)));
+    let drops = metrics.iter().filter(|(name, _)| name.starts_with("net.dropped."));
+    let dropped = ("net.dropped".into(), number(drops.filter_map(|(_, count)| count.as_f64()).sum()));
+    own.into_iter().chain(network).filter_map(figure).chain([dropped]).collect()
+}
+
+fn timing(summary: &Summary) -> Vec<(&'static str, String)> {
+    const FIGURES: [(&str, &str, &str); 7] = [
+        ("Lateness, median", "timing.late_p50_us", " µs"),
+        ("Lateness, 99th percentile", "timing.late_p99_us", " µs"),
+        ("Lateness, worst", "timing.late_max_us", " µs"),
+        ("Stalled", "timing.stalled_ms", " ms"),
+        ("Frames lost to overload", "net.dropped.overload", ""),
+        ("Start of the nodes", "timing.start_ms", " ms"),
+        ("Teardown", "timing.stop_ms", " ms"),
+    ];
+    let known = FIGURES.iter().filter_map(|&(label, name, unit)| Some((label, show(summary.metric(name)?) + unit)));
+    known.chain([("Frame loop", summary.frame_loop.clone())]).collect()
+}

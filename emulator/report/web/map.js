@@ -1,0 +1,168 @@
+// The map: what part of the world is in view, and which node the reader points at.
+import { layOut } from "./layout.js";
+import { paintLinks, paintNodes } from "./paint.js";
+
+/** @import { World } from "./world.js" */
+
+const MAP_MARGIN = 30;
+/** How near to a node, in pixels, the pointer must be. */
+const REACH = 14;
+
+export class MapView {
+  /**
+   * @param {HTMLCanvasElement} canvas
+   * @param {World} world
+   * @param {() => void} changed asks for a new picture
+   */
+  constructor(canvas, world, changed) {
+    this.canvas = canvas;
+    this.world = world;
+    this.pixels = new Float64Array(world.positions.length);
+    this.asGraph = false;
+    /** @type {ReturnType<typeof layOut> | undefined} made when first needed */
+    this.graph = undefined;
+    /** A point at x pixels in the whole view is drawn at `x * zoom + shift[0]`. */
+    this.view = { zoom: 1, shift: [0, 0] };
+    this.hovered = -1;
+    this.clicked = -1;
+    const { samples } = world.replay;
+    const rates = samples.slice(1).map(({ t, traffic }, i) => (traffic[2] ?? 0) / (t - samples[i].t));
+    // The upper tenth is left out, or one burst would make all other traffic look thin.
+    const busy = rates.filter((rate) => rate > 0 && rate < Infinity).sort((a, b) => a - b);
+    this.peak = busy[Math.floor(0.9 * busy.length)] ?? 1;
+    this.listen(changed);
+  }
+
+  get chosen() {
+    return this.hovered >= 0 ? this.hovered : this.clicked;
+  }
+
+  /** @param {() => void} changed */
+  listen(changed) {
+    const { canvas } = this;
+    let dragged = 0;
+    canvas.addEventListener("pointerdown", () => (dragged = 0));
+    canvas.addEventListener("pointermove", (event) => {
+      if (event.buttons && this.view.zoom > 1) {
+        this.view.shift = [this.view.shift[0] + event.movementX, this.view.shift[1] + event.movementY];
+        dragged += Math.hypot(event.movementX, event.movementY);
+      }
+      this.hovered = this.nodeAt(event);
+      canvas.style.cursor = this.hovered >= 0 ? "pointer" : this.view.zoom > 1 ? "grab" : "";
+    });
+    canvas.addEventListener("pointerleave", () => (this.hovered = -1));
+    canvas.addEventListener("click", (event) => dragged < 4 && (this.clicked = this.nodeAt(event)));
+    canvas.addEventListener("dblclick", (event) => this.zoomBy(this.view.zoom > 1 ? 0 : 3, event));
+    // The plain wheel keeps scrolling the page. A pinch on a touchpad arrives as a wheel with Ctrl.
+    const wheel = (/** @type {WheelEvent} */ event) => {
+      if (!event.ctrlKey && !event.metaKey) return;
+      event.preventDefault();
+      this.zoomBy(Math.exp(-event.deltaY / 200), event);
+    };
+    canvas.addEventListener("wheel", wheel, { passive: false });
+    for (const type of ["pointermove", "pointerleave", "click", "dblclick", "wheel"]) {
+      canvas.addEventListener(type, changed, { passive: true });
+    }
+    new ResizeObserver(changed).observe(canvas);
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", changed);
+  }
+
+  /**
+   * @param {number} factor
+   * @param {MouseEvent} event the point that stays where it is
+   */
+  zoomBy(factor, { offsetX, offsetY }) {
+    const zoom = Math.min(Math.max(this.view.zoom * factor, 1), 50);
+    const shift = [offsetX, offsetY].map((at, i) => at - ((at - this.view.shift[i]) * zoom) / this.view.zoom);
+    this.view = { zoom, shift: zoom > 1 ? shift : [0, 0] };
+  }
+
+  /** @param {MouseEvent} event */
+  nodeAt({ offsetX, offsetY }) {
+    let [nearest, least] = [-1, REACH];
+    for (let node = 0; 2 * node < this.pixels.length; node++) {
+      const distance = Math.hypot(this.pixels[2 * node] - offsetX, this.pixels[2 * node + 1] - offsetY);
+      if (distance < least) [nearest, least] = [node, distance];
+    }
+    return nearest;
+  }
+
+  draw() {
+    const { canvas, world, view, pixels, chosen, peak } = this;
+    const pen = canvas.getContext("2d");
+    if (!pen) return;
+    const [width, height] = [canvas.clientWidth, canvas.clientHeight];
+    [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
+    pen.scale(devicePixelRatio, devicePixelRatio);
+
+    const { positions, bounds } = this.asGraph
+      ? (this.graph ??= layOut(world.replay))
+      : { positions: world.positions, bounds: world.replay.bounds };
+    const [left, bottom, right, top] = bounds;
+    const fit = Math.min(
+      (width - 2 * MAP_MARGIN) / (right - left || 1e-3),
+      (height - 2 * MAP_MARGIN) / (top - bottom || 1e-3),
+    );
+    const scale = fit * view.zoom;
+    const toX = (/** @type {number} */ x) => (width / 2) * view.zoom + (x - (left + right) / 2) * scale + view.shift[0];
+    const toY = (/** @type {number} */ y) =>
+      (height / 2) * view.zoom - (y - (bottom + top) / 2) * scale + view.shift[1];
+    positions.forEach((value, i) => (pixels[i] = isNaN(world.positions[i]) ? NaN : i % 2 ? toY(value) : toX(value)));
+
+    const style = getComputedStyle(canvas);
+    const colours = new Map(
+      ["page", "card", "ink", "muted", "accent", "bad"].map((name) => [name, style.getPropertyValue(`--${name}`)]),
+    );
+    const colour = (/** @type {string} */ name) => colours.get(name) ?? "";
+    if (!this.asGraph) {
+      const [across, up] = world.replay.area ?? [0, 0];
+      pen.fillStyle = colour("page");
+      pen.fillRect(toX(0), toY(up), across * scale, up * scale);
+      this.drawRange(pen, scale, colour("accent"));
+      drawScaleBar(pen, scale, height, colour("muted"));
+    }
+    const radius = Math.min(Math.max((55 * view.zoom) / Math.sqrt(world.replay.nodes.length), 2), 8);
+    const scene = { pen, world, pixels, radius, chosen, peak, colour };
+    paintLinks(scene);
+    paintNodes(scene);
+  }
+
+  /**
+   * @param {CanvasRenderingContext2D} pen
+   * @param {number} scale pixels a metre
+   * @param {string} colour
+   */
+  drawRange(pen, scale, colour) {
+    const { chosen, pixels } = this;
+    if (chosen < 0) return;
+    Object.assign(pen, { fillStyle: colour, globalAlpha: 0.1 });
+    pen.beginPath();
+    pen.arc(
+      pixels[2 * chosen],
+      pixels[2 * chosen + 1],
+      Math.abs(this.world.replay.nodes[chosen].range * scale),
+      0,
+      2 * Math.PI,
+    );
+    pen.fill();
+    pen.globalAlpha = 1;
+  }
+}
+
+/**
+ * @param {CanvasRenderingContext2D} pen
+ * @param {number} scale pixels a metre
+ * @param {number} height of the canvas
+ * @param {string} colour
+ */
+function drawScaleBar(pen, scale, height, colour) {
+  const power = 10 ** Math.floor(Math.log10(120 / scale));
+  const metres = power * ([5, 2].find((factor) => factor * power * scale <= 120) ?? 1);
+  Object.assign(pen, { fillStyle: colour, font: "11px system-ui, sans-serif" });
+  pen.fillRect(2, height - 8, metres * scale, 2);
+  pen.fillText(
+    metres < 1000 ? `${Number(metres.toPrecision(1))} m` : `${metres / 1000} km`,
+    metres * scale + 8,
+    height - 3,
+  );
+}

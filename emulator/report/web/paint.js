@@ -1,0 +1,134 @@
+// One picture of the network, on a canvas.
+import { ASLEEP, CRASHED, HIGH_TO_LOW, LOW_TO_HIGH, PAUSED, pairKey } from "./world.js";
+
+/** @import { World } from "./world.js" */
+/**
+ * @typedef {object} Scene
+ * @property {CanvasRenderingContext2D} pen
+ * @property {World} world
+ * @property {Float64Array} pixels each node's x and y on the canvas; NaN while it is absent
+ * @property {number} radius of a node, in pixels
+ * @property {number} chosen the node under the pointer or clicked, or -1
+ * @property {number} peak the most frames a second that any link ever carries
+ * @property {(name: string) => string} colour one of the page's colours
+ */
+
+export const TRAFFIC_COLOUR = "#e69f00";
+const TRAFFIC_WIDTHS = 4;
+const MOST_LABELS = 40;
+
+/**
+ * Strokes many links in one go, which is what keeps thousands of them smooth.
+ * @param {Scene} scene
+ * @param {{a: number, b: number}[]} links
+ * @param {string} colour
+ * @param {number} width
+ * @param {number} opacity
+ */
+function strokeLinks({ pen, pixels }, links, colour, width, opacity) {
+  Object.assign(pen, { strokeStyle: colour, lineWidth: width, globalAlpha: opacity });
+  pen.beginPath();
+  for (const { a, b } of links) {
+    if (isNaN(pixels[2 * a] + pixels[2 * b])) continue;
+    pen.moveTo(pixels[2 * a], pixels[2 * a + 1]);
+    pen.lineTo(pixels[2 * b], pixels[2 * b + 1]);
+  }
+  pen.stroke();
+  pen.globalAlpha = 1;
+}
+
+/** @param {Scene} scene */
+export function paintLinks(scene) {
+  const { pen, world, colour, chosen } = scene;
+  const links = [...world.links.current.values()];
+  const mutual = links.filter(({ flags }) => flags === (LOW_TO_HIGH | HIGH_TO_LOW));
+  const oneWay = links.filter(({ flags }) => flags !== (LOW_TO_HIGH | HIGH_TO_LOW));
+  strokeLinks(scene, mutual, colour("muted"), 1, links.length > 150 ? 0.25 : 0.55);
+  pen.setLineDash([4, 4]);
+  strokeLinks(scene, oneWay, colour("muted"), 1, 0.7);
+  pen.setLineDash([]);
+  strokeLinks(
+    scene,
+    world.replay.wires.map(([a, b]) => ({ a, b })),
+    colour("ink"),
+    2,
+    0.75,
+  );
+
+  const { traffic, seconds } = world.stretch;
+  const byWidth = Array.from({ length: TRAFFIC_WIDTHS }, () => /** @type {{a: number, b: number}[]} */ ([]));
+  for (let i = 0; i < traffic.length; i += 3) {
+    const [a, b, frames] = traffic.slice(i, i + 3);
+    const width = Math.floor(TRAFFIC_WIDTHS * Math.sqrt(frames / seconds / scene.peak));
+    if (world.links.flags(a, b) || world.wires.has(pairKey(a, b)))
+      byWidth[Math.min(width, TRAFFIC_WIDTHS - 1)].push({ a, b });
+  }
+  const thickest = Math.min(scene.radius, 5);
+  byWidth.forEach((busy, i) =>
+    strokeLinks(scene, busy, TRAFFIC_COLOUR, 1 + (thickest * i) / TRAFFIC_WIDTHS, 0.55 + i / 10),
+  );
+  if (chosen >= 0)
+    strokeLinks(
+      scene,
+      world.neighbours(chosen).map((b) => ({ a: chosen, b })),
+      colour("accent"),
+      1.5,
+      0.9,
+    );
+}
+
+/** @param {Scene} scene */
+export function paintNodes(scene) {
+  const { pen, world, pixels, colour } = scene;
+  const { nodes } = world.replay;
+  Object.assign(pen, { font: "12px system-ui, sans-serif", textAlign: "center", lineJoin: "round" });
+  /** @type {{name: string, x: number, y: number, size: number}[]} */
+  const labels = [];
+  nodes.forEach(({ name, group }, node) => {
+    const [x, y] = [pixels[2 * node], pixels[2 * node + 1]];
+    const role = world.roles.get(group);
+    if (isNaN(x) || !role) return;
+    const state = world.state(node);
+    const radius =
+      scene.radius * (role.size > Math.max(20, nodes.length / 2) ? 0.75 : 1.15) + (node === scene.chosen ? 2 : 0);
+    pen.beginPath();
+    if (state & CRASHED) {
+      const arm = Math.max(radius, 3.5);
+      for (const side of [-arm, arm]) {
+        pen.moveTo(x - arm, y + side);
+        pen.lineTo(x + arm, y - side);
+      }
+      Object.assign(pen, { strokeStyle: colour("bad"), lineWidth: 2.5 });
+    } else {
+      if (state & PAUSED) pen.rect(x - radius, y - radius, 2 * radius, 2 * radius);
+      else pen.arc(x, y, radius, 0, 2 * Math.PI);
+      const [fillStyle, strokeStyle] = state & ASLEEP ? [colour("card"), role.colour] : [role.colour, colour("card")];
+      Object.assign(pen, { fillStyle, strokeStyle, lineWidth: Math.min(radius / 3, 1.5) });
+      pen.fill();
+    }
+    pen.stroke();
+    if (role.size <= MOST_LABELS || node === scene.chosen) {
+      labels.push({ name, x, y: y - radius - 5, size: node === scene.chosen ? 0 : role.size });
+    }
+  });
+  paintLabels(scene, labels.sort((a, b) => a.size - b.size).slice(0, MOST_LABELS));
+}
+
+/**
+ * Writes each label that would not cover an earlier one.
+ * @param {Scene} scene
+ * @param {{name: string, x: number, y: number}[]} labels
+ */
+function paintLabels({ pen, colour }, labels) {
+  Object.assign(pen, { fillStyle: colour("ink"), strokeStyle: colour("card"), lineWidth: 3 });
+  /** @type {{x: number, y: number, width: number}[]} */
+  const written = [];
+  for (const { name, x, y } of labels) {
+    const { width } = pen.measureText(name);
+    if (written.some((other) => Math.abs(other.y - y) < 12 && Math.abs(other.x - x) < (other.width + width) / 2))
+      continue;
+    written.push({ x, y, width });
+    pen.strokeText(name, x, y);
+    pen.fillText(name, x, y);
+  }
+}
