@@ -1,0 +1,52 @@
+//! The judge. It reads only histories, and knows nothing of how any scheme works.
+//!
+//! A read is consistent if its version was the source's current one at some instant from δ before the read was asked
+//! until it was answered.
+//!
+//! - [`load`] finds and parses history files.
+//! - `history` pairs queries with their outcomes, and `timeline` says when each version was current.
+//! - [`Audit`] holds the figures and the verdict; `report` draws them as series and tables.
+
+mod figures;
+mod files;
+mod history;
+mod report;
+mod timeline;
+
+use std::path::PathBuf;
+
+pub use figures::{Audit, Figures, Kept, Traffic, Verdict};
+pub use files::load;
+
+/// Why histories cannot be judged.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// A file or folder cannot be read.
+    #[error("cannot read {0}: {1}")]
+    Read(PathBuf, std::io::Error),
+    /// A folder holds no history.
+    #[error("there is no history.jsonl under {0}; name a history file or a folder that holds some")]
+    NoHistory(PathBuf),
+    /// A line is not a record.
+    #[error("{}, line {line}: {problem}; give the file as the agent wrote it", path.display())]
+    Line {
+        /// The file.
+        path: PathBuf,
+        /// From 1.
+        line: usize,
+        /// What is wrong.
+        problem: String,
+    },
+    /// A node's records begin in the middle.
+    #[error("the history of {0} does not begin with a start record; give the whole file")]
+    NoStart(String),
+    /// An outcome has no query.
+    #[error("{0} ends query {1}, which it never asked; give the whole file, and give every agent its own --name")]
+    NoQuery(String, u64),
+    /// There is nothing to compare the reads with.
+    #[error("none of the histories is a source's, so no read can be judged; add the source's history")]
+    NoSource,
+    /// Versions of different sources cannot be told apart.
+    #[error("both {0} and {1} are sources; audit each with its own caches")]
+    TwoSources(String, String),
+}

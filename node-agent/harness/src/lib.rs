@@ -1,0 +1,17 @@
+//! Runs whole agents over a hostile network in virtual time, and has the auditor judge them.
+//!
+//! A [`Plan`] lists nodes, weather and faults; [`Plan::hostile`] draws them from a seed. [`Plan::run`] plays it in three
+//! phases: the storm, a calm in which every lease can end, and a last write and read that show progress.
+//!
+//! `HARNESS_SEEDS=10000 cargo test --release -p node-agent-harness` tries more seeds than the usual run.
+
+mod plan;
+mod world;
+
+pub use plan::{Build, Fault, Member, Plan, Weather, address};
+pub use world::Run;
+
+/// The seeds that a test tries.
+pub fn seeds() -> std::ops::Range<u64> {
+    0..std::env::var("HARNESS_SEEDS").map_or(200, |count| count.parse().expect("HARNESS_SEEDS is a number"))
+}

@@ -1,0 +1,37 @@
+//! What a cache can tell its peers and take from them. Nothing here makes a copy expire later.
+
+use node_agent_wire::gossip::Retired;
+use node_agent_wire::{Item, Key, Version};
+
+use super::Cache;
+use crate::Time;
+use crate::leasing::copies::Replica;
+
+/// Something that a cache has learnt from its server.
+pub(crate) enum News {
+    /// An item has a new version.
+    Fetched(Key),
+    Retired(Retired),
+}
+
+impl Cache {
+    pub(crate) fn take_news(&mut self) -> Vec<News> {
+        std::mem::take(&mut self.news)
+    }
+
+    pub(crate) fn held(&self, key: &Key) -> Option<&Item> {
+        self.copies.peek(key).map(|replica| &replica.item)
+    }
+
+    /// Whether the item is read here and this version is newer than any that was seen.
+    pub(crate) fn lacks(&self, key: &Key, version: Version) -> bool {
+        self.copies.last_fetched(key).is_some_and(|fetched| fetched < version)
+    }
+
+    /// Takes a newer value for what is left of the older one's term, in which it is at least as fresh.
+    pub(crate) fn replace(&mut self, now: Time, key: &Key, item: Item) {
+        let (vouched, expires) = self.copies.peek(key).map_or((Time::LONG_AGO, now), |old| (old.vouched, old.expires));
+        self.interest(now, key).fetched = item.version;
+        self.copies.insert(key, Replica { item, vouched, expires, guarded_until: Time::LONG_AGO });
+    }
+}

@@ -1,0 +1,61 @@
+//! How a cache gives up its copy, and as a gateway those below it, before a write.
+
+use std::net::SocketAddr;
+
+use node_agent_wire::gossip::Retired;
+use node_agent_wire::lease::{Ack, Invalidate};
+use node_agent_wire::{Key, Version};
+
+use super::{Cache, MAX_FETCHES, News};
+use crate::leasing::server::Recalled;
+use crate::{Output, Peer, Time};
+
+impl Cache {
+    /// Stops serving this version and older ones. Says whether a copy was still being served.
+    pub(crate) fn retire(&mut self, now: Time, key: &Key, version: Version) -> bool {
+        if let Some(fetch) = self.fetches.get_mut(key) {
+            fetch.retired = fetch.retired.max(version);
+        }
+        self.copies.retire(key, version).is_some_and(|replica| now < replica.expires)
+    }
+
+    pub(super) fn on_invalidation(&mut self, now: Time, from: SocketAddr, notice: Invalidate, out: &mut Vec<Output>) {
+        let (key, version) = (notice.key.clone(), notice.version);
+        let was_serving = self.retire(now, &key, version);
+        self.news.push(News::Retired(Retired { round: notice.round, key: key.clone(), version }));
+        match &mut self.gateway {
+            None => self.acknowledge(now, from, notice, was_serving, out),
+            // Caches below may hold leases from this gateway's predecessor, of which it knows nothing.
+            Some(_) if notice.holder != self.setup.session => {}
+            Some(gateway) => {
+                gateway.unacknowledged.insert(key.clone(), (from, notice));
+                if let Some(recalled) = gateway.server.recall(now, &key, version.max(1), out) {
+                    self.on_recalled(now, recalled, out);
+                }
+            }
+        }
+    }
+
+    pub(super) fn on_ack(&mut self, now: Time, from: Peer, ack: Ack, out: &mut Vec<Output>) {
+        if let Some(recalled) = self.gateway.as_mut().and_then(|g| g.server.acknowledge(now, from, ack, out)) {
+            self.on_recalled(now, recalled, out);
+        }
+    }
+
+    pub(super) fn on_recalled(&mut self, now: Time, recalled: Recalled, out: &mut Vec<Output>) {
+        if let Some((to, notice)) = self.gateway.as_mut().and_then(|g| g.unacknowledged.remove(&recalled.key)) {
+            let interested = self.copies.last_fetched(&notice.key).is_some();
+            self.acknowledge(now, to, notice, interested, out);
+        }
+        for (from, request) in recalled.refills {
+            self.ask_for_cache(now, from, request, out);
+        }
+    }
+
+    fn acknowledge(&mut self, now: Time, to: SocketAddr, notice: Invalidate, interested: bool, out: &mut Vec<Output>) {
+        let Invalidate { round, key, holder, .. } = notice;
+        let refills = interested && self.rules.refills && self.fetches.len() < MAX_FETCHES;
+        let refill = refills.then(|| self.begin_attempt(now, &key));
+        out.push(Output::Send(to, Ack { round, key, holder, refill }.into()));
+    }
+}

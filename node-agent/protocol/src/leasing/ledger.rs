@@ -1,0 +1,108 @@
+//! The leases on one item, and their recall before a write.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use node_agent_wire::lease::{Invalidate, Request};
+use node_agent_wire::{Key, Session, Version};
+
+use super::roster::{MEMORY, Roster};
+use crate::rate::Rate;
+use crate::{Output, Peer, Time};
+
+/// An invalidation is repeated at the retry interval this many times, and ever more slowly after that.
+const PROMPT_RESENDS: u32 = 10;
+
+#[derive(Clone, Copy)]
+pub(super) struct Lease {
+    pub version: Version,
+    /// In the past once the lease has expired or been acknowledged away.
+    pub until: Time,
+    pub patience: Option<Duration>,
+    pub resend: bool,
+}
+
+struct Recall {
+    round: u64,
+    version: Version,
+    /// Who has yet to acknowledge, and when the wait for each ends.
+    awaited: BTreeMap<Session, Time>,
+    sends: u32,
+    resend_at: Time,
+}
+
+pub(super) struct Ledger {
+    pub leases: BTreeMap<Session, Lease>,
+    pub updates: Rate,
+    /// When a cache last applied for a term. Caches that pull hold no lease, yet need the estimate of w.
+    pub applied: Time,
+    /// Requests that came with acknowledgements, to be answered when the recall is over.
+    pub refills: BTreeMap<Session, (Peer, Request)>,
+    recall: Option<Recall>,
+}
+
+impl Ledger {
+    pub fn new(now: Time, leases: BTreeMap<Session, Lease>) -> Self {
+        Ledger { leases, updates: Rate::new(now), applied: now, refills: BTreeMap::new(), recall: None }
+    }
+
+    pub fn is_recalling(&self) -> bool {
+        self.recall.is_some()
+    }
+
+    pub fn begin_recall(&mut self, now: Time, round: u64, version: Version) {
+        let wait = |lease: &Lease| lease.patience.map_or(lease.until, |patience| lease.until.min(now + patience));
+        let live = self.leases.iter().filter(|(_, lease)| lease.until > now);
+        let awaited = live.map(|(&session, lease)| (session, wait(lease))).collect();
+        self.recall = Some(Recall { round, version, awaited, sends: 0, resend_at: now });
+    }
+
+    /// Ends a lease, if the acknowledgement is the first for it in the recall under way.
+    pub fn acknowledge(&mut self, now: Time, round: u64, holder: Session) -> bool {
+        let awaited = self.recall.as_mut().is_some_and(|r| r.round == round && r.awaited.remove(&holder).is_some());
+        if let Some(lease) = self.leases.get_mut(&holder).filter(|_| awaited) {
+            lease.until = now;
+        }
+        awaited
+    }
+
+    /// Sends the invalidations that are due and gives up on those that are overdue. Returns when to call again, or
+    /// `None` if the recall is over.
+    pub fn pursue(
+        &mut self,
+        now: Time,
+        key: &Key,
+        retry: Duration,
+        roster: &mut Roster,
+        out: &mut Vec<Output>,
+    ) -> Option<Time> {
+        let recall = self.recall.as_mut()?;
+        if recall.resend_at <= now {
+            for (&holder, &wait_ends) in &recall.awaited {
+                let Some((lease, address)) = self.leases.get(&holder).zip(roster.address(holder)) else { continue };
+                if recall.sends == 0 || (lease.resend && wait_ends > now) {
+                    let version = recall.version.max(lease.version);
+                    let message = Invalidate { round: recall.round, key: key.clone(), version, holder };
+                    out.push(Output::Send(address, message.into()));
+                }
+            }
+            recall.sends += 1;
+            recall.resend_at = now + retry * (1 << recall.sends.saturating_sub(PROMPT_RESENDS).min(3));
+        }
+        // A lease that is given up on stays in the ledger, so that the next write tries again.
+        for (holder, _) in recall.awaited.extract_if(.., |_, wait_ends| *wait_ends <= now) {
+            roster.note_outcome(holder, true);
+        }
+        let next = recall.awaited.values().min().map(|&first| first.min(recall.resend_at));
+        if next.is_none() {
+            self.recall = None;
+        }
+        next
+    }
+
+    /// Forgets the caches that have lost interest, and says whether anything is left.
+    pub fn sweep(&mut self, now: Time) -> bool {
+        self.leases.retain(|_, lease| lease.until + MEMORY > now);
+        self.is_recalling() || !self.leases.is_empty() || self.applied + MEMORY > now
+    }
+}

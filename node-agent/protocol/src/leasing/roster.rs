@@ -1,0 +1,106 @@
+//! The caches to which a server has granted leases.
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use node_agent_wire::Session;
+
+use crate::{Change, Holder, Output, Time};
+
+/// Further caches are still answered, but get no lease.
+const MAX_CACHES: usize = 4096;
+
+/// How long a cache's record outlasts its leases, so that its p_k survives a quiet spell.
+pub(super) const MEMORY: Duration = Duration::from_secs(600);
+
+/// The estimate of p_k is a mean over about this many invalidations.
+const MISS_WINDOW: f64 = 20.0;
+
+struct Member {
+    holder: Holder,
+    leased_until: Time,
+    /// The estimate of p_k, and the number of invalidations that it rests on. The prior is one miss in two.
+    miss: f64,
+    trials: f64,
+}
+
+impl Member {
+    fn new(holder: Holder, leased_until: Time) -> Self {
+        Member { holder, leased_until, miss: 0.5, trials: 2.0 }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Roster {
+    members: BTreeMap<Session, Member>,
+    /// Whether changes are stored. A gateway needs no store: its own lease covers those that it grants.
+    durable: bool,
+    /// The last cache that was introduced, so that introductions go round.
+    cursor: Session,
+}
+
+impl Roster {
+    pub fn restored(now: Time, holders: &BTreeMap<Session, Holder>) -> Self {
+        let members = holders.iter().map(|(&session, &holder)| (session, Member::new(holder, now + holder.term)));
+        Roster { members: members.collect(), durable: true, cursor: 0 }
+    }
+
+    /// Notes a lease that is about to be granted, unless the roster is full.
+    pub fn admit(&mut self, now: Time, session: Session, lease: Holder, cap: Duration, out: &mut Vec<Output>) -> bool {
+        let known = self.members.get(&session).map(|member| member.holder);
+        if known.is_none() && self.members.len() >= MAX_CACHES {
+            return false;
+        }
+        let term = match known {
+            None => lease.term,
+            Some(known) if lease.term <= known.term => known.term,
+            // FCPP's terms creep upwards; headroom saves a write to the disk for each.
+            Some(_) => lease.term.saturating_mul(2).min(cap),
+        };
+        let holder = Holder { term, ..lease };
+        if self.durable && known != Some(holder) {
+            out.push(Output::Store(Change::Holder(session, Some(holder))));
+        }
+        let member = self.members.entry(session).or_insert_with(|| Member::new(holder, now));
+        member.holder = holder;
+        member.leased_until = member.leased_until.max(now + lease.term);
+        true
+    }
+
+    pub fn address(&self, session: Session) -> Option<SocketAddr> {
+        self.members.get(&session).map(|member| member.holder.address)
+    }
+
+    /// p_k, the chance that this cache's acknowledgement does not arrive.
+    pub fn miss(&self, session: Session) -> f64 {
+        self.members.get(&session).map_or(0.5, |member| member.miss)
+    }
+
+    pub fn note_outcome(&mut self, session: Session, missed: bool) {
+        if let Some(member) = self.members.get_mut(&session) {
+            member.trials = (member.trials + 1.0).min(MISS_WINDOW);
+            member.miss += (f64::from(missed) - member.miss) / member.trials;
+        }
+    }
+
+    /// The addresses of up to `count` caches other than the asker.
+    pub fn introduce(&mut self, asker: SocketAddr, count: usize) -> Vec<SocketAddr> {
+        let round = self.members.range(self.cursor..).chain(self.members.range(..self.cursor));
+        let chosen: Vec<_> = round.filter(|(_, member)| member.holder.address != asker).take(count).collect();
+        self.cursor = chosen.last().map_or(0, |(session, _)| session.wrapping_add(1));
+        chosen.iter().map(|(_, member)| member.holder.address).collect()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.members.is_empty()
+    }
+
+    pub fn sweep(&mut self, now: Time, out: &mut Vec<Output>) {
+        for (session, _) in self.members.extract_if(.., |_, member| member.leased_until + MEMORY <= now) {
+            if self.durable {
+                out.push(Output::Store(Change::Holder(session, None)));
+            }
+        }
+    }
+}

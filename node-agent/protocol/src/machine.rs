@@ -1,0 +1,131 @@
+//! The shape that every role of every scheme has.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use bytes::Bytes;
+use node_agent_wire::{Item, Key, Message, Session, Version};
+
+use crate::Time;
+
+/// One node's part in a scheme.
+pub trait Machine {
+    /// Reacts to one input. `now` never goes back, and was read after the input arrived.
+    fn handle(&mut self, now: Time, input: Input, out: &mut Vec<Output>);
+
+    /// When the machine next needs [`Input::Timer`].
+    fn wake_at(&self) -> Option<Time>;
+}
+
+/// Pairs a read or a write with its outcome. Each gets exactly one.
+pub type Ticket = u64;
+
+/// The sender of a message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Peer {
+    /// Where replies go.
+    pub address: SocketAddr,
+    /// Changes when the sender restarts.
+    pub session: Session,
+    /// How far the message came; 1 from a neighbour.
+    pub hops: u8,
+}
+
+/// Something that happens to a machine.
+#[derive(Debug)]
+pub enum Input {
+    /// A message arrived, perhaps late, twice or out of order.
+    Message(Peer, Message),
+    /// An application wants an item.
+    Read(Ticket, Key),
+    /// An application replaces an item's value.
+    Write(Ticket, Key, Bytes),
+    /// The network interface gained (`true`) or lost its carrier.
+    Carrier(bool),
+    /// The time that [`Machine::wake_at`] named has come.
+    Timer,
+}
+
+/// Something that a machine wants done. Every `Store` is durable before any other output of the same call is acted on.
+#[derive(Debug, PartialEq)]
+pub enum Output {
+    /// Send a message to one node.
+    Send(SocketAddr, Message),
+    /// Send a message to every cache within one hop.
+    Broadcast(Message),
+    /// A read succeeded.
+    Answer(Ticket, Reading),
+    /// A write took effect with this version.
+    Written(Ticket, Version),
+    /// A read or a write failed.
+    Fail(Ticket, Failure),
+    /// Keep this across a crash.
+    Store(Change),
+}
+
+/// The outcome of a read.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Reading {
+    /// What was read, which may be [`Item::ABSENT`].
+    pub item: Item,
+    /// The time since the source last vouched for it.
+    pub age: Duration,
+    /// Whether the copy at hand was served without asking for it.
+    pub hit: bool,
+}
+
+/// Why a read or a write failed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Failure {
+    /// The deadline passed.
+    #[error("the source did not validate the item before the deadline; check that it is running and within reach")]
+    Deadline,
+    /// Too many operations are waiting.
+    #[error("too many operations are waiting; try again later")]
+    Busy,
+    /// A cache was asked to write.
+    #[error("a cache takes no writes; send them to the source")]
+    ReadOnly,
+    /// The server was told to serve other schemes.
+    #[error("the server does not serve this cache's scheme; name it in the source's --scheme or the gateway's --serve")]
+    NotServed,
+    /// Fact 3 of Fang and Lin.
+    #[error(
+        "a gateway that is not called back before each write cannot call back the caches below it, so they would \
+         serve stale copies; run the gateway with lease or callback, or these caches with poll"
+    )]
+    BelowPolling,
+}
+
+impl Failure {
+    /// One word for histories.
+    pub fn name(self) -> &'static str {
+        match self {
+            Failure::Deadline => "deadline",
+            Failure::Busy => "busy",
+            Failure::ReadOnly => "read_only",
+            Failure::NotServed => "not_served",
+            Failure::BelowPolling => "below_polling",
+        }
+    }
+}
+
+/// A change to what a source keeps across a crash.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Change {
+    /// An item has a new value.
+    Item(Key, Item),
+    /// A cache may hold leases, or (`None`) no longer does.
+    Holder(Session, Option<Holder>),
+}
+
+/// What a restarted source must assume of a cache: that it was granted such a lease on every item just now.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Holder {
+    /// Where invalidations go.
+    pub address: SocketAddr,
+    /// No lease of this cache is longer.
+    pub term: Duration,
+    /// How long a write waits for its acknowledgement; `None` is until the lease ends.
+    pub patience: Option<Duration>,
+}

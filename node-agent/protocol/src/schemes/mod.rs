@@ -1,0 +1,152 @@
+//! The table of schemes. To add one, write its file and name it in [`SCHEMES`].
+
+mod adaptive;
+mod adaptive_ttr;
+mod callback;
+pub(crate) mod fcpp;
+mod gossip;
+mod lease;
+mod poll;
+mod push_ack;
+mod ttl;
+mod ttr;
+
+use std::time::Duration;
+
+use crate::leasing::{Cache, Callbacks, Rules, Source};
+use crate::{CacheSetup, Failure, Machine, SourceSetup, Time};
+
+/// Every scheme, in the manual's order.
+pub static SCHEMES: &[Scheme] = &[
+    fcpp::SCHEME,
+    gossip::SCHEME,
+    ttr::SCHEME,
+    adaptive_ttr::SCHEME,
+    ttl::SCHEME,
+    poll::SCHEME,
+    lease::SCHEME,
+    push_ack::SCHEME,
+    callback::SCHEME,
+    callback::WITH_UPDATE,
+    adaptive::SCHEME,
+];
+
+/// PDC(δ, p): a share p of the answered reads is at most δ stale.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Promise {
+    /// δ. Zero is strong consistency.
+    pub delta: Duration,
+    /// p. Zero promises nothing.
+    pub p: f64,
+}
+
+impl Promise {
+    /// No read is ever stale.
+    pub const STRONG: Promise = Promise { delta: Duration::ZERO, p: 1.0 };
+
+    fn within_delta(setup: &CacheSetup) -> Promise {
+        Promise { delta: setup.delta, p: 1.0 }
+    }
+
+    /// δ is kept only as the measure for the audit.
+    fn weak(setup: &CacheSetup) -> Promise {
+        Promise { delta: setup.delta, p: 0.0 }
+    }
+}
+
+/// A way of keeping copies consistent: its name, its promise, and how to build each role.
+#[derive(Debug)]
+pub struct Scheme {
+    /// Its name on the command line.
+    pub name: &'static str,
+    /// One line for the help text.
+    pub summary: &'static str,
+    /// Its number on the wire.
+    pub(crate) code: u8,
+    promise: fn(&CacheSetup) -> Promise,
+    source: fn(Time, SourceSetup) -> Box<dyn Machine>,
+    cache: fn(Time, &'static Scheme, CacheSetup) -> Box<dyn Machine>,
+    /// Present if the scheme runs on the leasing engine. All such schemes can share a source and form hierarchies.
+    pub(crate) rules: Option<Rules>,
+}
+
+/// The schemes that were chosen cannot work together.
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub enum SetupError {
+    /// Fact 3 of Fang and Lin.
+    #[error("{lower} below {upper} is unsafe: {}", Failure::BelowPolling)]
+    Unsafe {
+        /// The gateway's scheme.
+        upper: &'static str,
+        /// The scheme that it was to serve.
+        lower: &'static str,
+    },
+    /// The scheme has a server of its own kind.
+    #[error("{0} cannot share a node with another scheme; use it alone")]
+    Exclusive(&'static str),
+}
+
+impl PartialEq for Scheme {
+    fn eq(&self, other: &Self) -> bool {
+        self.code == other.code
+    }
+}
+
+impl Scheme {
+    const fn leasing(
+        code: u8,
+        name: &'static str,
+        summary: &'static str,
+        promise: fn(&CacheSetup) -> Promise,
+        rules: Rules,
+    ) -> Scheme {
+        let cache = |_, scheme: &'static Scheme, setup| Box::new(Cache::new(scheme, setup)) as Box<dyn Machine>;
+        Scheme { name, summary, code, promise, source: Source::start, cache, rules: Some(rules) }
+    }
+
+    /// Looks a scheme up.
+    pub fn named(name: &str) -> Option<&'static Scheme> {
+        SCHEMES.iter().find(|scheme| scheme.name == name)
+    }
+
+    pub(crate) fn with_code(code: u8) -> Option<&'static Scheme> {
+        SCHEMES.iter().find(|scheme| scheme.code == code)
+    }
+
+    /// What a cache with these settings promises its readers.
+    pub fn promise(&self, setup: &CacheSetup) -> Promise {
+        (self.promise)(setup)
+    }
+
+    /// Whether the scheme polls or leases, and so can share a source with others and be a level of a hierarchy.
+    pub fn is_leasing(&self) -> bool {
+        self.rules.is_some()
+    }
+
+    pub(crate) fn is_safe_below(&self, upper: Callbacks) -> bool {
+        upper == Callbacks::Awaited || self.rules.is_none_or(|rules| rules.callbacks == Callbacks::Never)
+    }
+
+    /// Builds a source for the schemes that the setup names.
+    pub fn start_source(now: Time, setup: SourceSetup) -> Result<Box<dyn Machine>, SetupError> {
+        match setup.serving.schemes[..] {
+            [only] => Ok((only.source)(now, setup)),
+            ref several => match several.iter().find(|scheme| !scheme.is_leasing()) {
+                Some(scheme) => Err(SetupError::Exclusive(scheme.name)),
+                None => Ok(Source::start(now, setup)),
+            },
+        }
+    }
+
+    /// Builds a cache, or a gateway if the setup serves other caches.
+    pub fn start_cache(&'static self, now: Time, setup: CacheSetup) -> Result<Box<dyn Machine>, SetupError> {
+        for lower in setup.serving.iter().flat_map(|serving| &serving.schemes) {
+            let upper = self.rules.ok_or(SetupError::Exclusive(self.name))?;
+            lower.rules.ok_or(SetupError::Exclusive(lower.name))?;
+            if !lower.is_safe_below(upper.callbacks) {
+                return Err(SetupError::Unsafe { upper: self.name, lower: lower.name });
+            }
+        }
+        Ok((self.cache)(now, self, setup))
+    }
+}

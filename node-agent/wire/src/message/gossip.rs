@@ -1,0 +1,66 @@
+//! Messages among caches that propagate what they learn.
+
+use std::net::SocketAddr;
+
+use crate::field::records;
+use crate::{Item, Key, Version};
+
+records! {
+    /// Announces a cache. The IP time to live on arrival tells how many hops away it is.
+    pub struct Hello {
+        /// Set towards the server, which answers with [`Peers`].
+        pub introduce: bool,
+    }
+
+    /// Names other caches of the same server.
+    pub struct Peers {
+        /// Where they listen.
+        pub addresses: Vec<SocketAddr>,
+    }
+
+    /// An entry of a digest.
+    pub struct Held {
+        /// The item.
+        pub key: Key,
+        /// The version that the sender holds.
+        pub version: Version,
+    }
+
+    /// Tells which versions a cache holds.
+    pub struct Digest {
+        /// Whether the sender hands over the values on request: the pre-scan.
+        pub offer: bool,
+        /// The versions.
+        pub held: Vec<Held>,
+    }
+
+    /// An entry of a rumour, copied from the server's invalidation.
+    pub struct Retired {
+        /// The recall's round, with which a peer can acknowledge it to the server.
+        pub round: u64,
+        /// The item.
+        pub key: Key,
+        /// The version that is being replaced.
+        pub version: Version,
+    }
+
+    /// Passes invalidations on.
+    pub struct Rumour {
+        /// The invalidations.
+        pub retired: Vec<Retired>,
+    }
+
+    /// Takes up an offer.
+    pub struct Want {
+        /// The item.
+        pub key: Key,
+    }
+
+    /// Passes a new value on.
+    pub struct Share {
+        /// The item.
+        pub key: Key,
+        /// Its value and version.
+        pub item: Item,
+    }
+}

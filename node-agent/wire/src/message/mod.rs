@@ -1,0 +1,83 @@
+//! The table of messages. Each family of schemes declares its own in a module.
+
+pub mod gossip;
+pub mod lease;
+
+use crate::field::{DecodeError, Field};
+
+macro_rules! messages {
+    ($($code:literal $name:literal $variant:ident($type:ty),)*) => {
+        /// Anything that one scheme's machine says to another.
+        #[derive(Clone, Debug, PartialEq, Eq)]
+        pub enum Message {
+            $(#[doc = concat!("See [`", stringify!($type), "`].")] $variant($type),)*
+        }
+
+        impl Message {
+            /// The code and the name of every message type.
+            pub const TYPES: &[(u8, &str)] = &[$(($code, $name),)*];
+
+            /// The type's name in histories and in the manual.
+            pub fn name(&self) -> &'static str {
+                match self { $(Message::$variant(_) => $name,)* }
+            }
+        }
+
+        impl Field for Message {
+            fn put(&self, out: &mut Vec<u8>) {
+                match self { $(Message::$variant(body) => { out.push($code); body.put(out) })* }
+            }
+
+            fn get(input: &mut &[u8]) -> Result<Self, DecodeError> {
+                match u8::get(input)? {
+                    $($code => Field::get(input).map(Message::$variant),)*
+                    _ => Err(DecodeError::Malformed("message type")),
+                }
+            }
+        }
+
+        $(impl From<$type> for Message {
+            fn from(body: $type) -> Self {
+                Message::$variant(body)
+            }
+        })*
+    };
+}
+
+messages! {
+    0x01 "request" Request(lease::Request),
+    0x02 "reply" Reply(lease::Reply),
+    0x03 "invalidate" Invalidate(lease::Invalidate),
+    0x04 "ack" Ack(lease::Ack),
+    0x05 "refuse" Refuse(lease::Refuse),
+    0x10 "hello" Hello(gossip::Hello),
+    0x11 "peers" Peers(gossip::Peers),
+    0x12 "digest" Digest(gossip::Digest),
+    0x13 "rumour" Rumour(gossip::Rumour),
+    0x14 "want" Want(gossip::Want),
+    0x15 "share" Share(gossip::Share),
+}
+
+impl Message {
+    /// Whether the message delivers an item's value, which the papers price apart from control messages.
+    pub fn carries_value(&self) -> bool {
+        matches!(self, Message::Reply(lease::Reply { value: Some(_), .. }) | Message::Share(_))
+    }
+
+    /// The type code and the fields: the bytes that fragments divide.
+    pub fn encode(&self) -> Vec<u8> {
+        let mut out = Vec::new();
+        self.put(&mut out);
+        out
+    }
+
+    /// Reads a message that was put together from fragments.
+    pub fn decode(mut bytes: &[u8]) -> Result<Message, DecodeError> {
+        let message = Message::get(&mut bytes)?;
+        only_padding(bytes).map(|()| message)
+    }
+}
+
+pub(crate) fn only_padding(rest: &[u8]) -> Result<(), DecodeError> {
+    rest.iter().all(|&byte| byte == 0).then_some(()).ok_or(DecodeError::Malformed("padding"))
+}
