@@ -1,6 +1,7 @@
 //! The figures and the verdict.
 
 use std::collections::BTreeMap;
+use std::ops::AddAssign;
 
 use node_agent_history::{Promise, Record, Role};
 use serde::Serialize;
@@ -27,6 +28,13 @@ pub struct Traffic {
     pub messages: u64,
     /// Without IP and UDP headers.
     pub bytes: u64,
+}
+
+impl AddAssign for Traffic {
+    fn add_assign(&mut self, more: Traffic) {
+        self.messages += more.messages;
+        self.bytes += more.bytes;
+    }
 }
 
 /// What became of some queries. A ratio of nothing is `None`.
@@ -144,6 +152,8 @@ pub struct Audit {
     uplinks_per_query: Option<f64>,
     /// The same by type of message.
     pub sent: BTreeMap<String, Traffic>,
+    /// The same by the sender's role.
+    pub sent_by: BTreeMap<Role, Traffic>,
     /// Dropped datagrams, by reason.
     pub rejected: BTreeMap<String, u64>,
     /// Each distinct promise.
@@ -164,11 +174,12 @@ impl Audit {
             _ => Verdict::Unknown,
         };
         let answers = || history.reads.iter().filter_map(|read| Some((read, read.answer()?)));
-        let traffic = history.sent.values().fold(Traffic::default(), |total, sent| Traffic {
-            messages: total.messages + sent.messages,
-            bytes: total.bytes + sent.bytes,
-        });
-        let caches = history.nodes.values().filter(|node| node.role == Role::Cache);
+        let (mut traffic, mut sent_by) = (Traffic::default(), BTreeMap::<_, Traffic>::new());
+        for node in history.nodes.values() {
+            traffic += node.sent;
+            *sent_by.entry(node.role).or_default() += node.sent;
+        }
+        let uplinks = sent_by.get(&Role::Cache).map_or(0, |sent| sent.messages);
         let waited = history.updates.iter().map(|update| (update.at - update.asked) * 1e3);
         Ok(Audit {
             verdict,
@@ -180,8 +191,9 @@ impl Audit {
             traffic,
             messages_per_query: per(traffic.messages as f64, figures.queries),
             bytes_per_query: per(traffic.bytes as f64, figures.queries),
-            uplinks_per_query: per(caches.map(|node| node.sent.messages as f64).sum(), figures.queries),
+            uplinks_per_query: per(uplinks as f64, figures.queries),
             sent: history.sent.iter().map(|(name, traffic)| (name.to_string(), *traffic)).collect(),
+            sent_by,
             rejected: history.rejected.iter().map(|(reason, count)| (reason.to_string(), *count)).collect(),
             report: report::draw(&history, &promises),
             figures,

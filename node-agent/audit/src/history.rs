@@ -119,8 +119,7 @@ impl<'a> History<'a> {
             }
             Event::Sent { message, bytes } if counted => {
                 for traffic in [&mut node.sent, self.sent.entry(message).or_default()] {
-                    traffic.messages += 1;
-                    traffic.bytes += bytes;
+                    *traffic += Traffic { messages: 1, bytes: *bytes };
                 }
             }
             Event::Rejected { counts } if counted => {

@@ -32,7 +32,7 @@ const AFTER_HELP: &str = "Times are seconds, or have a unit: 500ms, 5s, 2min, 1h
 #[derive(Subcommand)]
 enum Command {
     /// Own the items, take writes and serve caches
-    Source(source::Options),
+    Source(Box<source::Options>),
     /// Hold copies of a source's items and answer reads
     Cache(Box<cache::Options>),
     /// Print an item's value

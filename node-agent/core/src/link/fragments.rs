@@ -14,10 +14,10 @@ use node_agent_wire::link::{FRAGMENT_SIZE, Fragment, MAX_FRAGMENTS, Missing};
 use super::Destination;
 
 /// Each side holds at most this many messages, of 84 KiB at most.
-const MAX_TRANSFERS: usize = 128;
+pub(super) const MAX_TRANSFERS: usize = 128;
 
 /// A receiver asks again after a fifth of the retry interval without a fragment, and gives up after this many times.
-const MAX_CHASES: u32 = 12;
+pub(super) const MAX_CHASES: u32 = 12;
 
 /// A sender keeps a message for this many retry intervals.
 const KEPT_FOR: u32 = 20;

@@ -172,3 +172,6 @@ fn reason(error: DecodeError) -> &'static str {
         DecodeError::Unauthentic => "unauthentic",
     }
 }
+
+#[cfg(test)]
+mod tests;

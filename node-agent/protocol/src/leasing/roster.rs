@@ -20,14 +20,16 @@ const MISS_WINDOW: f64 = 20.0;
 struct Member {
     holder: Holder,
     leased_until: Time,
+    /// Whether the store has `holder`.
+    stored: bool,
     /// The estimate of p_k, and the number of invalidations that it rests on. The prior is one miss in two.
     miss: f64,
     trials: f64,
 }
 
 impl Member {
-    fn new(holder: Holder, leased_until: Time) -> Self {
-        Member { holder, leased_until, miss: 0.5, trials: 2.0 }
+    fn new(holder: Holder, leased_until: Time, stored: bool) -> Self {
+        Member { holder, leased_until, stored, miss: 0.5, trials: 2.0 }
     }
 }
 
@@ -42,7 +44,7 @@ pub(super) struct Roster {
 
 impl Roster {
     pub fn restored(now: Time, holders: &BTreeMap<Session, Holder>) -> Self {
-        let members = holders.iter().map(|(&session, &holder)| (session, Member::new(holder, now + holder.term)));
+        let members = holders.iter().map(|(&session, &holder)| (session, Member::new(holder, now + holder.term, true)));
         Roster { members: members.collect(), durable: true, cursor: 0 }
     }
 
@@ -59,10 +61,11 @@ impl Roster {
             Some(_) => lease.term.saturating_mul(2).min(cap),
         };
         let holder = Holder { term, ..lease };
-        if self.durable && known != Some(holder) {
+        let member = self.members.entry(session).or_insert_with(|| Member::new(holder, now, false));
+        if self.durable && !(member.stored && member.holder == holder) {
             out.push(Output::Store(Change::Holder(session, Some(holder))));
+            member.stored = true;
         }
-        let member = self.members.entry(session).or_insert_with(|| Member::new(holder, now));
         member.holder = holder;
         member.leased_until = member.leased_until.max(now + lease.term);
         true
@@ -97,10 +100,11 @@ impl Roster {
     }
 
     pub fn sweep(&mut self, now: Time, out: &mut Vec<Output>) {
-        for (session, _) in self.members.extract_if(.., |_, member| member.leased_until + MEMORY <= now) {
-            if self.durable {
-                out.push(Output::Store(Change::Holder(session, None)));
-            }
+        // A restarted source should not wait for caches that hold nothing.
+        for (&session, member) in self.members.iter_mut().filter(|(_, m)| m.stored && m.leased_until <= now) {
+            out.push(Output::Store(Change::Holder(session, None)));
+            member.stored = false;
         }
+        self.members.retain(|_, member| member.leased_until + MEMORY > now);
     }
 }

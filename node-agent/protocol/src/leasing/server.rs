@@ -107,7 +107,8 @@ impl Server {
 
     fn decide(&mut self, now: Time, asker: Session, request: &Request, offer: &Offer) -> Grant {
         let Some(rules) = self.rules(request) else { return Grant::NOTHING };
-        let room = self.ledgers.len() < MAX_LEDGERS || self.ledgers.contains_key(&request.key);
+        let room = (self.ledgers.len() < MAX_LEDGERS && self.lease_count < MAX_LEASES)
+            || self.ledgers.contains_key(&request.key);
         // An item that does not exist gets no ledger, or strangers could fill the memory with keys.
         if request.lease.is_zero() || offer.watched_for.is_zero() || !offer.item.exists() || !room {
             return Grant::NOTHING;
