@@ -1,0 +1,134 @@
+//! ns-2 movement scripts, as setdest, BonnMotion, SUMO and CORE write them. They are read, never run.
+
+mod replay;
+
+use hoptap_input::InputError;
+
+use self::replay::{Action, Script};
+use super::Source;
+use crate::draft::{Clock, Draft};
+use crate::options::how_to_say;
+use crate::syntax::lines::{self, Line};
+use crate::{Setdest, limits};
+
+pub(super) fn recognise(head: &str) -> bool {
+    let marks = ["$node_(", "$ns_", "$god_", " setdest ", " set X_ "];
+    head.lines().any(|line| line.trim_start().starts_with('$') && marks.iter().any(|mark| line.contains(mark)))
+}
+
+pub(super) fn read(source: Source, draft: &mut Draft) -> Result<(), InputError> {
+    draft.clock = Clock::Seconds;
+    let mut reader = Reader { draft, scripts: Vec::new(), first_of_four: None, solid: false };
+    lines::each(source.text, limits::RECORD_BYTES, |line| reader.line(line))?;
+
+    let Reader { draft, scripts, first_of_four, solid } = reader;
+    let four = match (first_of_four, source.options.setdest) {
+        (None, _) | (_, Some(Setdest::XyzSpeed)) => Setdest::XyzSpeed,
+        (_, Some(Setdest::XySpeedStatus)) => {
+            draft.notes.say("ignored the status after each `setdest`");
+            Setdest::XySpeedStatus
+        }
+        (Some(_), None) if solid => {
+            draft.notes.say("took four numbers after `setdest` as x, y, z and speed");
+            Setdest::XyzSpeed
+        }
+        (Some(question), None) => return Err(question),
+    };
+    for (node, script) in draft.nodes.iter_mut().zip(scripts) {
+        if script.start[..2].contains(&None) {
+            draft.notes.count_node("nodes that start at 0 for want of `set X_` or `set Y_`, as in ns-2", &node.id);
+        }
+        node.path = script.replay(four).map_err(|line| {
+            InputError::new("the speed is negative").at_line(line).mend("write 0 to stop, or a speed above 0")
+        })?;
+    }
+    Ok(())
+}
+
+struct Reader<'a> {
+    draft: &'a mut Draft,
+    /// For each node of the draft.
+    scripts: Vec<Script>,
+    /// What to ask about the first `setdest` with four numbers, should the rest of the file not tell.
+    first_of_four: Option<InputError>,
+    /// Whether the file has shown itself to be 3D: by a height, or by a last number that is no status.
+    solid: bool,
+}
+
+impl Reader<'_> {
+    fn line(&mut self, line: Line) -> Result<(), InputError> {
+        let code = line.text.split('#').next().unwrap_or_default();
+        let (mut at, mut quotes) = (None, 0);
+        for command in code.split(';') {
+            let is_gap = |c: char| c.is_whitespace() || matches!(c, '"' | '{' | '}' | '\\' | '“' | '”');
+            let words: Vec<&str> = command.split(is_gap).filter(|word| !word.is_empty()).take(10).collect();
+            match words[..] {
+                [_, "at", time, ref rest @ ..] => {
+                    at = Some(time);
+                    self.command(line, at, rest)?;
+                }
+                _ => self.command(line, at, &words)?,
+            }
+            // The time covers every command up to the closing quote.
+            quotes += command.matches(['"', '{', '}']).count();
+            at = at.filter(|_| quotes % 2 == 1);
+        }
+        Ok(())
+    }
+
+    fn command(&mut self, line: Line, at: Option<&str>, words: &[&str]) -> Result<(), InputError> {
+        let (variable, action) = match *words {
+            [] => return Ok(()),
+            [variable, "set", name @ ("X_" | "Y_" | "Z_"), value] => {
+                let (axis, value) = (name.as_bytes()[0] - b'X', line.value(value)?);
+                self.solid |= axis == 2 && value != 0.0;
+                (variable, Action::Set(axis, value))
+            }
+            [variable, "setdest", x, y, speed] => {
+                (variable, Action::Head([line.value(x)?, line.value(y)?, line.value(speed)?]))
+            }
+            [variable, "setdest", x, y, third, fourth] => {
+                let numbers = [line.value(x)?, line.value(y)?, line.value(third)?, line.value(fourth)?];
+                self.solid |= numbers[2] < 0.0 || ![0.0, 1.0, 2.0].contains(&numbers[3]);
+                self.first_of_four.get_or_insert_with(|| line.mark(fourth, four_numbers()));
+                (variable, Action::HeadWithFour(numbers))
+            }
+            _ if words[0].starts_with('$') && words.iter().any(|word| ["setdest", "X_", "Y_", "Z_"].contains(word)) => {
+                return Err(InputError::new("this movement cannot be read").mend(
+                    "write `$ns_ at TIME \"$node_(N) setdest X Y SPEED\"` or `$node_(N) set X_ X`, with plain numbers",
+                ));
+            }
+            _ => {
+                let god = words.iter().any(|word| word.ends_with("god_"));
+                let what = if god { "skipped `$god_` lines" } else { "skipped commands that move no node" };
+                self.draft.notes.count_line(what, line.number);
+                return Ok(());
+            }
+        };
+        let node = self.draft.node(id(variable).map_err(|error| line.mark(variable, error))?)?;
+        self.scripts.resize_with(self.draft.nodes.len(), Script::default);
+        self.scripts[node].add(at.map(|time| line.value(time)).transpose()?, action, line.number);
+        self.draft.count_records(1)
+    }
+}
+
+/// `7` for `$node_(7)`. Other variables keep their whole name, so that `$bs_(7)` is another node.
+fn id(variable: &str) -> Result<&str, InputError> {
+    let name = variable.strip_prefix('$').filter(|name| !name.contains(['$', '['])).ok_or_else(|| {
+        InputError::new("this node is not named outright, and the script's Tcl is never run")
+            .mend("write each node's number, as in $node_(0)")
+    })?;
+    let index = name.strip_prefix("node_(").or(name.strip_prefix("node(")).and_then(|rest| rest.strip_suffix(')'));
+    Ok(index.unwrap_or(name))
+}
+
+fn four_numbers() -> InputError {
+    InputError::new(
+        "four numbers after `setdest` may be `x y z speed` or `x y speed status`, and the file does not tell",
+    )
+    .mend(format!(
+        "for a 3D export add {}\nfor a DisasterArea export add {}",
+        how_to_say("setdest", "\"xyz-speed\""),
+        how_to_say("setdest", "\"xy-speed-status\"")
+    ))
+}

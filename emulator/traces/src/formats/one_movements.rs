@@ -1,0 +1,31 @@
+//! The ONE simulator's external movements: `minT maxT minX maxX minY maxY [minZ maxZ]`, then `time id x y [z]`.
+
+use hoptap_input::InputError;
+use hoptap_mobility::Point;
+
+use super::Source;
+use crate::draft::{Draft, NO_ALTITUDE};
+use crate::limits;
+use crate::syntax::{lines, number};
+
+fn is_bounds(words: &[&str]) -> bool {
+    matches!(words.len(), 6 | 8) && words.iter().all(|word| number::plain(word).is_some())
+}
+
+pub(super) fn recognise(head: &str) -> bool {
+    matches!(&lines::sample(head)[..], [first, second, ..] if is_bounds(first) && matches!(second.len(), 4 | 5))
+}
+
+pub(super) fn read(source: Source, draft: &mut Draft) -> Result<(), InputError> {
+    lines::each_timed(source.text, limits::RECORD_BYTES, draft, |line, draft| {
+        let words: Vec<&str> = line.text.split_whitespace().take(9).collect();
+        let (time, id, x, y, z) = match words[..] {
+            [time, id, x, y] => (time, id, x, y, NO_ALTITUDE),
+            [time, id, x, y, z] => (time, id, x, y, line.value(z)?),
+            _ if draft.nodes.is_empty() && is_bounds(&words) => return Ok(()),
+            _ => return Err(InputError::new("this is not a position").mend("write `time id x y`")),
+        };
+        let node = draft.node(id)?;
+        draft.waypoint(node, line.value(time)?, Point::new(line.value(x)?, line.value(y)?, z))
+    })
+}

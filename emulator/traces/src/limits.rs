@@ -1,0 +1,28 @@
+//! How much a trace may hold. Each limit is far above real use, and bounds what a wrong file can cost.
+
+use hoptap_input::InputError;
+
+/// Before and after gunzip.
+pub(crate) const FILE_BYTES: u64 = 1 << 30;
+/// Of one line, row or XML tag.
+pub(crate) const RECORD_BYTES: u64 = 1 << 20;
+/// Of a line that holds a node's whole path.
+pub(crate) const PATH_LINE_BYTES: u64 = 128 << 20;
+pub(crate) const ID_BYTES: usize = 256;
+pub(crate) const NODES: usize = 1_000_000;
+pub(crate) const LINKS: usize = 2_000_000;
+/// Waypoints, commands, steps and contacts together; about 40 bytes each.
+pub(crate) const RECORDS: usize = 20_000_000;
+pub(crate) const XML_DEPTH: usize = 64;
+/// 100 years.
+pub(crate) const SECONDS: f64 = 100.0 * 365.25 * 86_400.0;
+
+pub(crate) fn exceeded(limit: usize, what: &str) -> InputError {
+    InputError::new(format!("the trace has more than the limit of {limit} {what}"))
+        .mend("cut it down to the time and the nodes that the scenario needs")
+}
+
+pub(crate) fn too_long(what: &str, limit_bytes: u64) -> InputError {
+    InputError::new(format!("{what} is longer than the limit of {}", hoptap_input::Bytes(limit_bytes)))
+        .mend("look for a missing line end or an unclosed quote")
+}
