@@ -22,8 +22,12 @@ pub(crate) fn finish(mut draft: Draft, format: Format, options: &Options) -> Res
     set_clock(&mut draft, options)?;
     draft.steps.sort_by(f64::total_cmp);
     draft.contacts.sort_by(|a, b| a.at.total_cmp(&b.at));
+    let some_fly = draft.nodes.iter().flat_map(|node| &node.path).any(|waypoint| waypoint.position.z.abs() > 0.0);
     for node in &mut draft.nodes {
         node.path.sort_by(|a, b| a.at.total_cmp(&b.at));
+        if some_fly && !node.path.is_empty() && node.path.iter().all(|waypoint| waypoint.position.z.is_nan()) {
+            draft.notes.count_node("nodes put at z = 0 for want of an altitude, which others have", &node.id);
+        }
         fill_altitudes(&mut node.path);
     }
     let coordinates = options.coordinates.or(draft.coordinates);

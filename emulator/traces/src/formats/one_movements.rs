@@ -13,7 +13,11 @@ fn is_bounds(words: &[&str]) -> bool {
 }
 
 pub(super) fn recognise(head: &str) -> bool {
-    matches!(&lines::sample(head)[..], [first, second, ..] if is_bounds(first) && matches!(second.len(), 4 | 5))
+    let rows = lines::sample(head);
+    let [first, second, rest @ ..] = &rows[..] else { return false };
+    // One line of five alone may as well be a BonnMotion node that has lost a number.
+    let with_z = second.len() == 5 && (first.len() == 8 || rest.first().is_some_and(|third| third.len() == 5));
+    is_bounds(first) && (second.len() == 4 || with_z)
 }
 
 pub(super) fn read(source: Source, draft: &mut Draft) -> Result<(), InputError> {

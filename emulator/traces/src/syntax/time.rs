@@ -1,6 +1,6 @@
 //! Dates and times of day, as seconds.
 
-use chrono::{DateTime, NaiveDate, NaiveTime, Timelike};
+use chrono::{DateTime, Datelike, NaiveDate, NaiveTime, Timelike};
 use hoptap_input::{InputError, quoted};
 
 use super::number;
@@ -57,14 +57,15 @@ fn zoned(clock: &str) -> Option<f64> {
 }
 
 fn day(date: &str, order: Option<Dates>) -> Result<Option<NaiveDate>, InputError> {
-    let parse = |forms: &[&str]| forms.iter().find_map(|form| NaiveDate::parse_from_str(date, form).ok());
+    // A year of two digits could be the day.
+    let full_year = |form: &&str| NaiveDate::parse_from_str(date, form).ok().filter(|day| day.year() >= 1000);
+    let parse = |forms: &[&str]| forms.iter().find_map(full_year);
     if date.bytes().take_while(u8::is_ascii_digit).count() >= 4 {
         return Ok(parse(&["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y%m%d"]));
     }
     if let Some(plain) = parse(&["%d.%m.%Y", "%d %B %Y", "%d-%b-%Y", "%B %d, %Y", "%B %d %Y"]) {
         return Ok(Some(plain));
     }
-    // One row such as 13/02 would settle the order, but only after earlier rows had been read the other way.
     let (day_first, month_first) = (parse(&["%d/%m/%Y", "%d-%m-%Y"]), parse(&["%m/%d/%Y", "%m-%d-%Y"]));
     match (order, day_first, month_first) {
         (Some(Dates::DayFirst), ..) => Ok(day_first),

@@ -12,12 +12,14 @@ use super::Source;
 use crate::draft::Draft;
 use crate::{Coordinates, TraceLink, geo};
 
+/// Also JSON under a comment or in a code fence, so that the error is about that.
 pub(super) fn is_json(head: &str) -> bool {
-    head.trim_start().starts_with('{')
+    let opens = |text: &str| text.trim_start().starts_with('{');
+    opens(head) || head.lines().take(5).any(opens) && (head.contains("\"nodes\"") || head.contains("\"links\""))
 }
 
 pub(super) fn is_netjson(head: &str) -> bool {
-    is_json(head) && head.contains("\"NetworkGraph\"")
+    is_json(head) && ["NetworkGraph", "\"protocol\""].iter().any(|mark| head.contains(mark))
 }
 
 pub(super) fn read(source: Source, draft: &mut Draft) -> Result<(), InputError> {

@@ -24,7 +24,7 @@ pub(super) fn recognise(head: &str) -> bool {
     // A comment above another format's lines may name x and y as well.
     let is_comment = |header: &Header| head.lines().nth(header.lines - 1).is_some_and(|line| line.starts_with('#'));
     let has_row = |header: &Header| {
-        let mut rows = head.lines().skip(header.lines).map(|line| header::split(line, header.delimiter));
+        let mut rows = head.lines().skip(header.lines).take(200).map(|line| header::split(line, header.delimiter));
         rows.find(|row| header.fits(row)).is_some_and(|row| row.len() == header.width)
     };
     Header::find(head).is_some_and(|header| header.delimiter != b' ' && !is_comment(&header) || has_row(&header))
@@ -39,8 +39,9 @@ pub(super) fn read(source: Source, draft: &mut Draft) -> Result<(), InputError> 
         text.skip_until(b'\n')?;
     }
 
-    // With a line end after every row, the reader's place after a row tells that row's line.
-    let mut reader = header::reader(header.delimiter).from_reader(text.chain(&b"\n"[..]).take(0));
+    // With a line end after every row, the reader's place after a row tells that row's line. Only a quote that is
+    // never closed takes in the last of these.
+    let mut reader = header::reader(header.delimiter).from_reader(text.chain(&b"\n\n"[..]).take(0));
     let mut record = csv::StringRecord::new();
     let mut previous = header.lines;
     loop {
@@ -54,7 +55,8 @@ pub(super) fn read(source: Source, draft: &mut Draft) -> Result<(), InputError> 
         }
         previous = header.lines + reader.position().line() as usize - 1;
         let line = previous - record.as_slice().matches('\n').count();
-        if record.as_slice().ends_with("\n\n") {
+        let (_, unread) = reader.get_ref().get_ref().get_ref();
+        if unread.is_empty() && record.as_slice().ends_with("\n\n") {
             return Err(InputError::new("a quote in this row is never closed")
                 .at_line(line + 1)
                 .mend("close or remove it"));

@@ -52,9 +52,10 @@ impl<'a> Rows<'a> {
         let Some(last) = fields.iter().rposition(|field| !field.is_empty()) else { return Ok(()) };
         let first = header.subjects[0];
         let numeric = |column| value(fields, column).is_some_and(number::is_numeric);
-        // An id may begin with # too.
-        let id_first = first.node.is_some_and(|node| node.index == 0);
-        if fields[0].starts_with('#') && !(id_first && numeric(first.x) && numeric(first.y)) {
+        // An id may begin with # too, and so does a spreadsheet's error, such as #REF!.
+        let is_data = first.node.is_some_and(|node| node.index == 0) || fields[0].ends_with(['!', '?']);
+        if fields[0].starts_with('#') && !(is_data && numeric(first.x) && numeric(first.y)) {
+            draft.notes.count_line("skipped rows that start with #", line);
             return Ok(());
         }
         if header.written.get(first.x.index).is_some_and(|name| fields.get(first.x.index) == Some(&name.as_str())) {
