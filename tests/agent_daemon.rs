@@ -146,8 +146,9 @@ fn only_holders_of_the_key_are_served_and_the_rest_is_counted() {
 #[test]
 fn a_workload_is_replayed_from_a_file() {
     let lan = Lan::new();
-    fs::write(lan.path().join("day.csv"), "time,op,key,value\n0.1,write,motto,\"a, b\"\n").unwrap();
-    let source = lan.start("source", "source --replay ../day.csv");
+    fs::write(lan.path().join("day.csv"), "time,op,key,value\n0,write,motto,\"a, b\"\n").unwrap();
+    let epoch = std::time::UNIX_EPOCH.elapsed().unwrap().as_secs();
+    let source = lan.start("source", &format!("source --replay ../day.csv --epoch {epoch}"));
     let written = (0..500).map(|_| source.get("motto")).find(|read| {
         std::thread::sleep(std::time::Duration::from_millis(20));
         read.status == 200

@@ -71,6 +71,8 @@ pub struct Node {
     /// When the agent starts, and when its workload does.
     pub now: Time,
     pub origin: Time,
+    /// Whether an earlier run has left a history.
+    pub resumed: bool,
     pub timing: Timing,
     pub link: LinkSetup,
 }
@@ -82,7 +84,7 @@ impl Options {
             None => nix::unistd::gethostname().map_err(Error::host)?.to_string_lossy().into_owned(),
         };
         let session = getrandom::u64().map_err(|error| Error::host(format!("there is no randomness: {error}")))?;
-        // Unix time, multiplied, would soon overflow; any round instant that the nodes agree on will do.
+        // Unix time in microseconds, multiplied by more, would overflow.
         if self.epoch.is_none() && self.time_scale > 1000.0 {
             return Err(Error::input(
                 "a time scale above 1000 needs --epoch; pass the same recent Unix time to all nodes",
@@ -98,7 +100,9 @@ impl Options {
             pad_control: self.pad_control.into(),
             pad_data: self.pad_data.into(),
         };
-        Ok(Node { name, session, clock, now, origin: self.epoch.map_or(now, |_| Time(0)), timing, link })
+        let origin = self.epoch.map_or(now, |_| Time(0));
+        let resumed = self.history.metadata().is_ok_and(|history| history.len() > 0);
+        Ok(Node { name, session, clock, now, origin, resumed, timing, link })
     }
 
     fn shared_key(&self) -> Result<Option<SharedKey>, Error> {

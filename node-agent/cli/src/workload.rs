@@ -50,7 +50,9 @@ impl Options {
             let shown = path.display();
             let file = std::fs::read(path).map_err(|error| Error::input(format!("cannot read {shown}: {error}")))?;
             let workload = Workload::replay(node.origin, &file, &node.name, writes);
-            return workload.map_err(|error| Error::input(format!("{shown}, {error}")));
+            let workload = workload.map_err(|error| Error::input(format!("{shown}, {error}")))?;
+            // No process starts at time 0 exactly, and a row for that time must not be lost.
+            return Ok(if node.resumed { workload.since(node.now) } else { workload });
         }
         let Some(interval) = interval.map(|interval| interval.as_secs_f64()) else { return Ok(Workload::idle()) };
         if node.now.since(node.origin).as_secs_f64() / interval > MAX_SKIPPED {
@@ -66,6 +68,6 @@ impl Options {
             (Kind::Fixed, None) => Arrivals::Fixed,
         };
         let shape = Synthetic { interval, arrivals, items: self.items.unwrap_or(1), zipf: self.zipf, writes };
-        Ok(Workload::synthetic(node.origin, self.seed, &node.name, shape))
+        Ok(Workload::synthetic(node.origin, self.seed, &node.name, shape).since(node.now))
     }
 }

@@ -90,7 +90,6 @@ impl Agent {
         for (key, item) in &stored.items {
             agent.record(now, Event::Holds { key: key.to_string(), version: item.version });
         }
-        agent.workload.skip_to(now);
         agent
     }
 

@@ -185,7 +185,7 @@ impl World<'_> {
         let name = format!("node{node}");
         let workload = member.workload.map_or_else(Workload::idle, |shape| {
             let origin = self.local(node, Time(0));
-            Workload::synthetic(origin, self.plan.seed, &name, shape).until(origin + self.plan.storm)
+            Workload::synthetic(origin, self.plan.seed, &name, shape).since(now).until(origin + self.plan.storm)
         });
         let key = self.plan.sealed.then(|| SharedKey::derive(b"harness"));
         let stored = &self.nodes[node].stored;

@@ -54,9 +54,9 @@ impl Workload {
         Some((key, operation))
     }
 
-    /// Drops what fell due while the agent was not running.
-    pub(crate) fn skip_to(&mut self, now: Time) {
-        while self.pop_due(Time(now.0 - 1)).is_some() {}
+    /// The part of the workload from `start` on, for an agent that was not running before then.
+    pub fn since(self, start: Time) -> Workload {
+        Workload::new(self.steps.skip_while(move |step| step.0 < start))
     }
 }
 

@@ -109,8 +109,7 @@ mod tests {
     #[test]
     fn a_restart_resumes_the_same_stream() {
         let whole = steps(1, "a", SHAPE);
-        let mut restarted = Workload::synthetic(Time(0), 1, "a", SHAPE);
-        restarted.skip_to(whole[100].0);
+        let mut restarted = Workload::synthetic(Time(0), 1, "a", SHAPE).since(whole[100].0);
         assert_eq!(restarted.steps.next().as_ref(), Some(&whole[100]));
     }
 }
