@@ -23,7 +23,7 @@ struct Node {
 #[derive(Debug, Deserialize, PartialEq)]
 #[serde(tag = "model", rename_all = "kebab-case", deny_unknown_fields)]
 enum Model {
-    RandomWalk { speed: f64, pause: Option<Seconds> },
+    RandomWalk { speed: f64, pause: Option<Seconds>, span: Option<[u8; 2]> },
 }
 
 const TEXT: &str = r#"duration = "1min" # long enough
@@ -51,6 +51,7 @@ fn errors_point_at_the_key_in_users_words() {
         ("pause", "puase", 9, "unknown key `puase` in `nodes[1].mobility`"),
         ("speed = 1", "speed = 'fast'", 8, "`nodes[1].mobility.speed` must be a number, not the text \"fast\""),
         ("pause = 2", "pause = -2", 9, "is negative"),
+        ("pause = 2", "span = [1]", 9, "`nodes[1].mobility.span` must be a list of 2, not a list of 1"),
         ("speed = 1", "speed = nan", 8, "not finite"),
         ("speed = 1", "speed = 0,5", 8, "decimal point"),
         ("pause = 2", "pause = 30s", 9, "unit in quotes"),

@@ -8,6 +8,8 @@ pub(crate) const FILE_BYTES: u64 = 1 << 30;
 pub(crate) const RECORD_BYTES: u64 = 1 << 20;
 /// Of a line that holds a node's whole path.
 pub(crate) const PATH_LINE_BYTES: u64 = 128 << 20;
+/// Blank and skipped ones included, which cost time though no memory.
+pub(crate) const LINES: usize = 50_000_000;
 pub(crate) const ID_BYTES: usize = 256;
 pub(crate) const NODES: usize = 1_000_000;
 pub(crate) const LINKS: usize = 2_000_000;

@@ -22,7 +22,7 @@ pub(super) fn culprit(document: &Value, error: &Error<serde_json::Error>, retry:
     });
     let mut path: KeyPath = known.collect();
     let message = error.inner().to_string();
-    if message.starts_with("missing field") || message.starts_with("invalid length") {
+    if message.starts_with("missing field") {
         return path;
     }
     let search = Search { document, message, retry };

@@ -34,6 +34,7 @@ fn mend(line: &str, message: &str) -> Option<&'static str> {
             "the line holds a no-break or invisible space; type it again with plain spaces"
         }
         () if code.contains(['−', '–']) => "replace the dash with a plain minus: -",
+        () if line.starts_with("```") => "remove the code fence that came along when the text was copied",
         () if code.contains("{{") => "put the template in quotes, as in \"{{ x }}\"",
         () if message.contains("escape") => "double the backslash, or put the text in 'single quotes'",
         () if line.starts_with("//") || line.starts_with(';') => "a comment starts with #",

@@ -50,6 +50,9 @@ pub(crate) fn each(
         if length as u64 > limit_bytes {
             return Err(limits::too_long("the line", limit_bytes).at_line(number));
         }
+        if number > limits::LINES {
+            return Err(limits::exceeded(limits::LINES, "lines"));
+        }
         let whole = String::from_utf8_lossy(&bytes);
         let line = Line { number, text: trim(&whole) };
         if !line.text.is_empty() {

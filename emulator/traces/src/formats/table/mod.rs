@@ -54,6 +54,9 @@ pub(super) fn read(source: Source, draft: &mut Draft) -> Result<(), InputError> 
             return rows.finish(draft);
         }
         previous = header.lines + reader.position().line() as usize - 1;
+        if previous > limits::LINES {
+            return Err(limits::exceeded(limits::LINES, "lines"));
+        }
         let line = previous - record.as_slice().matches('\n').count();
         let (_, unread) = reader.get_ref().get_ref().get_ref();
         if unread.is_empty() && record.as_slice().ends_with("\n\n") {

@@ -71,8 +71,9 @@ impl<'a> Rows<'a> {
             .mend("put quotes around a field that holds the delimiter, such as a number with a decimal comma"));
         }
         let placed = |subject: &&Subject| value(fields, subject.x).is_some() && value(fields, subject.y).is_some();
-        if !header.subjects.iter().any(|subject| placed(&subject)) && !(header.sumo && header.time.is_some_and(numeric))
-        {
+        // SUMO writes a step in which nobody exists as a row with only its time.
+        let is_step = header.sumo && header.time.is_some_and(numeric);
+        if !is_step && !header.subjects.iter().any(|subject| placed(&subject)) {
             draft.notes.count_line("skipped rows without a position", line);
             return Ok(());
         }
