@@ -35,12 +35,13 @@ fn staleness(history: &History, promises: &[Kept]) -> Value {
     };
     let mut deltas = sorted(promises.iter().map(|kept| kept.promise.delta));
     deltas.dedup();
+    let marks: Vec<_> = deltas.iter().map(|delta| json!({ "label": format!("δ = {delta} s"), "y": delta })).collect();
     json!({
         "title": "Staleness of reads",
         "x_label": "time (s)",
         "y_label": "staleness (s)",
         "lines": [line("consistent", false), line("stale", true)],
-        "marks": deltas.iter().map(|delta| json!({ "label": format!("δ = {delta} s"), "y": delta })).collect::<Vec<_>>(),
+        "marks": marks,
     })
 }
 

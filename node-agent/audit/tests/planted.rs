@@ -5,7 +5,8 @@ use serde_json::{Value, json};
 
 fn start(t: f64, node: &str, delta: f64, p: f64) -> Value {
     let role = if node.starts_with("source") { "source" } else { "cache" };
-    json!({"t": t, "node": node, "event": "start", "format": 1, "role": role, "scheme": "x", "promise": {"delta": delta, "p": p}})
+    let promise = json!({"delta": delta, "p": p});
+    json!({"t": t, "node": node, "event": "start", "format": 1, "role": role, "scheme": "x", "promise": promise})
 }
 
 fn holds(t: f64, version: u64) -> Value {

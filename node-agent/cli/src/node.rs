@@ -26,7 +26,8 @@ pub struct Options {
     #[arg(long, value_name = "ADDRESS", value_parser = Endpoint::parse)]
     listen: Option<Endpoint>,
     /// Serve applications over HTTP, on 127.0.0.1:7380 unless a port or an address is given
-    #[arg(long, value_name = "ADDRESS", value_parser = Endpoint::parse, num_args = 0..=1, default_missing_value = "7380")]
+    #[arg(long, value_name = "ADDRESS", value_parser = Endpoint::parse)]
+    #[arg(num_args = 0..=1, default_missing_value = "7380")]
     http: Option<Endpoint>,
     /// Where broadcasts go [default: 255.255.255.255:7301]
     #[arg(long, value_name = "ADDRESS", value_parser = Endpoint::parse)]
@@ -114,7 +115,8 @@ impl Options {
         let secret = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes).trim_ascii();
         if secret.len() < SHORTEST_SECRET {
             return Err(Error::input(format!(
-                "the key {shown} has fewer than {SHORTEST_SECRET} bytes; make one with: head -c 32 /dev/urandom | base64"
+                "the key {shown} has fewer than {SHORTEST_SECRET} bytes; make one with: \
+                 head -c 32 /dev/urandom | base64"
             )));
         }
         Ok(Some(SharedKey::derive(secret)))

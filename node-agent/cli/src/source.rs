@@ -29,8 +29,8 @@ pub struct Options {
     #[arg(help_heading = "Workload")]
     update_interval: Option<Duration>,
     /// The size of the workload's values
-    #[arg(long, value_name = "BYTES", default_value = "64", value_parser = value_parser!(u32).range(..=MAX_VALUE as i64))]
-    #[arg(help_heading = "Workload")]
+    #[arg(long, value_name = "BYTES", default_value = "64")]
+    #[arg(value_parser = value_parser!(u32).range(..=MAX_VALUE as i64), help_heading = "Workload")]
     value_size: u32,
     #[command(flatten)]
     serving: serving::Options,

@@ -1,7 +1,7 @@
 //! Runs whole agents over a hostile network in virtual time, and has the auditor judge them.
 //!
-//! A [`Plan`] lists nodes, weather and faults; [`Plan::hostile`] draws them from a seed. [`Plan::run`] plays it in three
-//! phases: the storm, a calm in which every lease can end, and a last write and read that show progress.
+//! A [`Plan`] lists nodes, weather and faults; [`Plan::hostile`] draws them from a seed. [`Plan::run`] plays it in
+//! three phases: the storm, a calm in which every lease can end, and a last write and read that show progress.
 //!
 //! `HARNESS_SEEDS=10000 cargo test --release -p node-agent-harness` tries more seeds than the usual run.
 

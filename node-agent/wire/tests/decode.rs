@@ -37,9 +37,10 @@ prop_compose! {
         (id, version, holder, flag, port) in any::<(u64, u64, u64, bool, u16)>(), pick in any::<prop::sample::Index>(),
     ) -> Frame {
         let addresses = vec![SocketAddr::from((Ipv4Addr::LOCALHOST, port)), "[::1]:7".parse().unwrap()];
+        let changed = (count > 0).then(|| value.clone());
         let messages: [Message; _] = [
             request.clone().into(),
-            Reply { id, key: key.clone(), version, age, term, leased: flag, value: (count > 0).then(|| value.clone()) }.into(),
+            Reply { id, key: key.clone(), version, age, term, leased: flag, value: changed }.into(),
             Invalidate { round: id, key: key.clone(), version, holder }.into(),
             Ack { round: id, key: key.clone(), holder, refill: flag.then_some(request) }.into(),
             Refuse { id, key: key.clone(), below_polling: flag }.into(),
@@ -64,8 +65,12 @@ fn plain(frame: Frame) -> Datagram {
     Datagram { session: 7, counter: 0, frame }
 }
 
+fn config() -> ProptestConfig {
+    ProptestConfig { cases: 500, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() }
+}
+
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 500, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+    #![proptest_config(config())]
 
     #[test]
     fn what_is_encoded_is_decoded(frame in frame(), sealed: bool, counter: u64, size in 0..400_usize) {
@@ -100,7 +105,8 @@ proptest! {
     /// Any type code with any body, so that this covers messages that `frame` does not list.
     #[test]
     fn whatever_is_accepted_has_one_encoding(
-        pick in any::<prop::sample::Index>(), body in vec(prop_oneof![3 => Just(0), 2 => Just(1), 1 => any::<u8>()], 0..80),
+        pick in any::<prop::sample::Index>(),
+        body in vec(prop_oneof![3 => Just(0), 2 => Just(1), 1 => any::<u8>()], 0..80),
         frame in frame(), damage in vec(any::<(prop::sample::Index, u8)>(), 1..4),
     ) {
         let invented = [&b"NA\x01\0\0\0\0\0\0\0\x07\0"[..], &[pick.get(Message::TYPES).0], &body].concat();

@@ -69,7 +69,7 @@ impl Fetch {
 }
 
 impl Waiter {
-    /// Whether an unexpired copy will do. A cache below has a promise of its own, which this cache's scheme may not keep.
+    /// Whether an unexpired copy will do. A cache below has its own promise, which may be stricter.
     pub fn accepts(&self, now: Time, replica: &Replica) -> bool {
         matches!(self.asker, Asker::Application(_)) || replica.current_at(now) >= self.needs
     }

@@ -39,7 +39,7 @@ fn grant(application: &Application) -> Grant {
     if updates.estimate(now).is_some_and(|w| w * request.read_interval.as_secs_f64() >= 1.0) {
         return Grant::Unwatched(seconds(pull_window(delta, p, update_rate)));
     }
-    // The paper bounds the mean over all caches. Each has its own promise, so a badly connected one goes by its own p_k.
+    // The paper bounds the mean over all caches. Each has a promise to keep, so a remote one goes by its own p_k.
     let miss = miss.max(total_miss / caches as f64);
     let term = timeout(serving.update_delay.as_secs_f64() + delta, p, update_rate, miss);
     Grant::Lease { term: seconds(term), patience: Some(serving.update_delay), resend: false }
