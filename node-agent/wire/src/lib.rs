@@ -14,4 +14,4 @@ mod message;
 pub use datagram::{Datagram, Frame, MAX_DATAGRAM, SharedKey, link};
 pub use field::DecodeError;
 pub use item::{BadKey, Item, Key, MAX_VALUE, Session, Version};
-pub use message::{Message, gossip, lease};
+pub use message::{Message, cell, gossip, lease};

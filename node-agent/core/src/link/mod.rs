@@ -73,7 +73,11 @@ impl Link {
 
     pub fn send(&mut self, now: Time, to: Destination, message: Message) {
         let name = message.name();
-        let size = if message.carries_value() { self.setup.pad_data } else { self.setup.pad_control };
+        let size = if message.carries_value() {
+            self.setup.pad_data
+        } else {
+            self.setup.pad_control * message.control_units()
+        };
         let encoded = message.encode();
         let datagrams = if encoded.len() <= node_agent_wire::link::FRAGMENT_SIZE {
             vec![self.seal(Frame::Message(message), size.min(MAX_DATAGRAM))]

@@ -1,5 +1,6 @@
 //! The table of messages. Each family of schemes declares its own in a module.
 
+pub mod cell;
 pub mod gossip;
 pub mod lease;
 
@@ -56,12 +57,39 @@ messages! {
     0x13 "rumour" Rumour(gossip::Rumour),
     0x14 "want" Want(gossip::Want),
     0x15 "share" Share(gossip::Share),
+    0x20 "follow" Follow(cell::Follow),
+    0x21 "changes" Changes(cell::Changes),
+    0x22 "fetch" Fetch(cell::Fetch),
+    0x23 "data" Data(cell::Data),
+    0x24 "probe" Probe(cell::Probe),
+    0x25 "report" Report(cell::Report),
+    0x26 "receipt" Receipt(cell::Receipt),
+    0x27 "beacon" Beacon(cell::Beacon),
+    0x28 "bulletin" Bulletin(cell::Bulletin),
+    0x29 "seek" Seek(cell::Seek),
+    0x2a "here" Here(cell::Here),
+    0x2b "claim" Claim(cell::Claim),
+    0x2c "handover" Handover(cell::Handover),
 }
 
 impl Message {
     /// Whether the message delivers an item's value, which the papers price apart from control messages.
     pub fn carries_value(&self) -> bool {
-        matches!(self, Message::Reply(lease::Reply { value: Some(_), .. }) | Message::Share(_))
+        matches!(
+            self,
+            Message::Reply(lease::Reply { value: Some(_), .. })
+                | Message::Share(_)
+                | Message::Data(cell::Data { value: Some(_), .. })
+        )
+    }
+
+    /// As how many control messages it is priced: Kahol et al. charge one for each invalidation in a report.
+    pub fn control_units(&self) -> usize {
+        match self {
+            Message::Report(report) => report.notice.keys.len().max(1),
+            Message::Bulletin(bulletin) => bulletin.changed.len().max(1),
+            _ => 1,
+        }
     }
 
     /// The type code and the fields: the bytes that fragments divide.
