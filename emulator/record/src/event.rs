@@ -52,7 +52,7 @@ pub enum Happening {
     Partition { sides: Vec<Vec<String>> },
     /// No frame passes from `from` to `to`.
     Cut { from: String, to: String },
-    /// The cuts between these two nodes end; with no node, every cut and partition does.
+    /// The cut from the first node to the second ends; with no node, the partition does.
     Heal { nodes: Vec<String> },
     /// The node jumps to a place, or travels there at `speed` metres a second.
     Move { node: String, to: [f64; 3], speed: Option<f64> },

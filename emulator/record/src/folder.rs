@@ -70,6 +70,18 @@ impl RunFolder {
         self.0.join("junit.xml")
     }
 
+    /// The files that nodes see in `/etc`.
+    pub fn etc(&self) -> PathBuf {
+        self.0.join("etc")
+    }
+
+    /// Every file and folder that a run may write here.
+    pub fn entries(&self) -> Vec<PathBuf> {
+        let files =
+            [Self::summary, Self::scenario, Self::events, Self::timeline, Self::capture, Self::report, Self::junit];
+        files.iter().map(|file| file(self)).chain([self.etc(), self.0.join("nodes"), self.0.join("analysis")]).collect()
+    }
+
     /// A node's working folder.
     pub fn node(&self, name: &str) -> PathBuf {
         self.0.join("nodes").join(name)

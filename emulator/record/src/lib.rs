@@ -7,13 +7,15 @@
 mod event;
 mod figures;
 mod folder;
+mod measured;
 mod summary;
 mod timeline;
 
 pub use event::{Event, Happening};
 pub use figures::{Figures, Line, LineStyle, Mark, Series, Table};
 pub use folder::{RecordError, RunFolder, write_atomically};
-pub use summary::{Ending, Failure, NodeSummary, Summary, Verdict, flatten};
+pub use measured::{Measured, Net, Timing, Topology};
+pub use summary::{Ending, Failure, NodeSummary, Summary, Verdict, brief, flatten};
 pub use timeline::{Drops, NodeInfo, Roster, Sample};
 
 /// The version of every file in a run folder.

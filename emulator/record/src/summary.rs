@@ -77,6 +77,27 @@ pub struct Verdict {
     pub error: Option<String>,
 }
 
+impl Verdict {
+    /// The values that it found, or why it could not be evaluated.
+    pub fn explanation(&self) -> String {
+        let found = self.found.iter().map(|(name, value)| format!("{name} = {}", crate::brief(value)));
+        self.error.clone().unwrap_or_else(|| found.collect::<Vec<_>>().join(", "))
+    }
+}
+
+/// A value for a person to read: a number to six significant digits, and null as `none`.
+pub fn brief(value: &Value) -> String {
+    match value {
+        Value::Number(number) if number.is_f64() => {
+            let number = number.as_f64().unwrap_or_default();
+            format!("{number:.5e}").parse().unwrap_or(number).to_string()
+        }
+        Value::String(text) => text.clone(),
+        Value::Null => "none".into(),
+        other => other.to_string(),
+    }
+}
+
 /// A command whose failure fails the run.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]

@@ -1,0 +1,66 @@
+//! The books: every frame that a node sends ends in exactly one of these counts.
+
+use hoptap_record::{Drops, Net};
+
+use crate::frame::Traffic;
+use crate::{NodeId, Reason};
+
+/// The counts of a network.
+#[derive(Clone, Debug, Default)]
+pub struct Counters {
+    /// The totals, but for the split by port.
+    pub net: Net,
+    /// Links that came or went after time 0, counting both directions as one.
+    pub link_changes: u64,
+    /// Each node's share.
+    pub nodes: Vec<NodeCounters>,
+    by_traffic: Vec<u64>,
+}
+
+/// One node's share.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct NodeCounters {
+    /// Its transmissions.
+    pub transmissions: u64,
+    /// The bytes in those.
+    pub bytes: u64,
+    /// Frames handed to it.
+    pub delivered: u64,
+    /// Frames dropped on their way out of it.
+    pub dropped: Drops,
+}
+
+impl Counters {
+    pub(crate) fn new(nodes: usize) -> Self {
+        Self { nodes: vec![NodeCounters::default(); nodes], by_traffic: vec![0; Traffic::KINDS], ..Self::default() }
+    }
+
+    /// The totals with the split by port.
+    pub fn totals(&self) -> Net {
+        let used = self.by_traffic.iter().enumerate().filter(|(_, count)| **count > 0);
+        let by_port = used.map(|(kind, count)| (Traffic(kind as u32).to_string(), (*count).into()));
+        Net { transmissions_by_port: by_port.collect(), ..self.net.clone() }
+    }
+
+    pub(crate) fn transmit(&mut self, from: NodeId, traffic: Traffic, bytes: usize) {
+        self.net.transmissions += 1;
+        self.net.bytes += bytes as u64;
+        self.by_traffic[traffic.0 as usize] += 1;
+        self.nodes[from].transmissions += 1;
+        self.nodes[from].bytes += bytes as u64;
+    }
+
+    pub(crate) fn drop(&mut self, from: NodeId, reason: Reason, frames: u64) {
+        for drops in [&mut self.net.dropped, &mut self.nodes[from].dropped] {
+            *match reason {
+                Reason::Loss => &mut drops.loss,
+                Reason::Range => &mut drops.range,
+                Reason::NoRoute => &mut drops.no_route,
+                Reason::Down => &mut drops.down,
+                Reason::Queue => &mut drops.queue,
+                Reason::Malformed => &mut drops.malformed,
+                Reason::Overload => &mut drops.overload,
+            } += frames;
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! What a world tells its shell.
+
+use crate::{Fault, NodeId, Time};
+
+/// Receives a world's decisions, each with the scenario time at which it took effect.
+pub trait Output {
+    /// Hand this frame to a node. `due` has come.
+    fn deliver(&mut self, due: Time, to: NodeId, frame: &[u8]);
+
+    /// A frame was transmitted or dropped.
+    fn sight(&mut self, _sighting: &Sighting) {}
+
+    /// The network changed.
+    fn change(&mut self, _at: Time, _change: Change) {}
+}
+
+/// An output for a world that carries no frames.
+pub struct Discard;
+
+impl Output for Discard {
+    fn deliver(&mut self, _: Time, _: NodeId, _: &[u8]) {}
+}
+
+/// A change to the network.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Change {
+    /// A link came or went.
+    Link {
+        /// The sender.
+        from: NodeId,
+        /// The receiver.
+        to: NodeId,
+        /// Whether it came.
+        up: bool,
+        /// Whether the other direction did not do the same.
+        one_way: bool,
+    },
+    /// A fault took effect. One that changes nothing, such as waking a node that is awake, is not reported.
+    Fault(Fault),
+}
+
+/// Why a frame was dropped; `hoptap_record::Drops` explains each.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Reason {
+    Loss,
+    Range,
+    NoRoute,
+    Down,
+    Queue,
+    Malformed,
+    Overload,
+}
+
+impl Reason {
+    /// All reasons, in the order of their discriminants.
+    pub const ALL: [Self; 7] =
+        [Self::Loss, Self::Range, Self::NoRoute, Self::Down, Self::Queue, Self::Malformed, Self::Overload];
+
+    /// Its name among the metrics.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Loss => "loss",
+            Self::Range => "range",
+            Self::NoRoute => "no_route",
+            Self::Down => "down",
+            Self::Queue => "queue",
+            Self::Malformed => "malformed",
+            Self::Overload => "overload",
+        }
+    }
+}
+
+/// One transmission of a frame, or a drop apart from one.
+#[derive(Clone, Copy, Debug)]
+pub struct Sighting<'a> {
+    /// When.
+    pub at: Time,
+    /// The sender of this hop.
+    pub from: NodeId,
+    /// Whom it was meant for, if for one node.
+    pub to: Option<NodeId>,
+    /// The frame.
+    pub frame: &'a [u8],
+    /// Whether this counts as a transmission.
+    pub sent: bool,
+    /// Why it did not arrive.
+    pub dropped: Option<Reason>,
+    /// Whether it was lost but is sent again, which is no drop.
+    pub retried: bool,
+    /// The nodes that a broadcast reaches.
+    pub heard_by: &'a [NodeId],
+    /// The nodes in range that lost it.
+    pub missed_by: &'a [NodeId],
+}

@@ -1,0 +1,98 @@
+//! The links that are up, each with its settings and its place in its random stream.
+
+use std::collections::HashMap;
+
+use super::Reach;
+use crate::radio::LinkMemory;
+use crate::{LinkSettings, NodeId, Time};
+
+/// One direction of a link.
+pub(crate) struct Link {
+    pub to: NodeId,
+    pub reach: Reach,
+    /// Its number among the wires, if it is one.
+    pub wire: Option<u32>,
+    /// Boxed, since most links have none and a sender's links are searched for each frame.
+    overrides: Option<Box<LinkSettings>>,
+    pub memory: LinkMemory,
+    /// Whether broadcasts are in a burst of loss. They have a chain of their own, so as not to shift unicast fates.
+    pub broadcast_burst: bool,
+    /// When its last frame arrives; jitter does not let a later one pass that.
+    pub last_arrival: Time,
+    /// Transmissions since the last sample.
+    pub recent: u32,
+}
+
+impl Link {
+    pub fn overrides(&self) -> LinkSettings {
+        self.overrides.as_deref().copied().unwrap_or_default()
+    }
+}
+
+pub(crate) struct Links {
+    /// By sender, in the order of the receivers.
+    up: Vec<Vec<Link>>,
+    /// What links that are down must remember: "the n-th frame" counts across outages.
+    parked: HashMap<(NodeId, NodeId), LinkMemory>,
+}
+
+impl Links {
+    pub fn new(nodes: usize) -> Self {
+        Self { up: (0..nodes).map(|_| Vec::new()).collect(), parked: HashMap::new() }
+    }
+
+    pub fn of(&self, node: NodeId) -> &[Link] {
+        &self.up[node]
+    }
+
+    pub fn of_mut(&mut self, node: NodeId) -> &mut [Link] {
+        &mut self.up[node]
+    }
+
+    /// The link's place among those of its sender.
+    pub fn find(&self, from: NodeId, to: NodeId) -> Option<usize> {
+        self.search(from, to).ok()
+    }
+
+    /// Brings a link up, changes it or takes it down. Returns the reach that it had.
+    pub(super) fn set(
+        &mut self,
+        from: NodeId,
+        to: NodeId,
+        reach: Reach,
+        wire: Option<u32>,
+        settings: LinkSettings,
+    ) -> Reach {
+        let overrides = || (settings != LinkSettings::default()).then(|| Box::new(settings));
+        match (self.search(from, to), reach) {
+            (Err(_), Reach::None) => Reach::None,
+            (Err(at), _) => {
+                let memory = self.parked.remove(&(from, to)).unwrap_or_default();
+                let (broadcast_burst, last_arrival, recent) = Default::default();
+                let link =
+                    Link { to, reach, wire, overrides: overrides(), memory, broadcast_burst, last_arrival, recent };
+                self.up[from].insert(at, link);
+                Reach::None
+            }
+            (Ok(at), Reach::None) => {
+                let link = self.up[from].remove(at);
+                if link.memory != LinkMemory::default() {
+                    self.parked.insert((from, to), link.memory);
+                }
+                link.reach
+            }
+            (Ok(at), _) => {
+                let link = &mut self.up[from][at];
+                if link.overrides() != settings {
+                    // A delay that was shortened holds from the next frame on.
+                    (link.overrides, link.last_arrival) = (overrides(), Time::ZERO);
+                }
+                std::mem::replace(&mut link.reach, reach)
+            }
+        }
+    }
+
+    fn search(&self, from: NodeId, to: NodeId) -> Result<usize, usize> {
+        self.up[from].binary_search_by_key(&to, |link| link.to)
+    }
+}

@@ -1,0 +1,250 @@
+//! Least-hop routes, kept only toward destinations in use and repaired, not rebuilt, when a link changes.
+//!
+//! Among equally short paths the next hop with the lowest number wins. A route therefore depends on the links alone,
+//! and not on when its destination came into use.
+
+use std::collections::VecDeque;
+
+use crate::NodeId;
+
+/// Bounds the routes' memory at 8 KB a node.
+const MOST_TREES: usize = 2048;
+
+/// A node's way toward one destination. The order prefers fewer hops, then the lower next hop.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Way {
+    hops: u16,
+    next: NodeId,
+}
+
+const NO_WAY: Way = Way { hops: u16::MAX, next: NodeId(u16::MAX) };
+
+struct Tree {
+    root: NodeId,
+    ways: Vec<Way>,
+    used: bool,
+}
+
+pub(crate) struct Routes {
+    graph: Graph,
+    trees: Vec<Tree>,
+    tree_of: Vec<Option<u16>>,
+    /// Which tree gives way next when there are too many.
+    victim: usize,
+}
+
+/// The links that routes may use, with room to work in.
+struct Graph {
+    onward: Vec<Vec<NodeId>>,
+    backward: Vec<Vec<NodeId>>,
+    seeds: Vec<(u16, NodeId)>,
+    queue: VecDeque<(u16, NodeId)>,
+}
+
+impl Routes {
+    pub fn new(nodes: usize) -> Self {
+        let lists = vec![Vec::new(); nodes];
+        let graph = Graph { onward: lists.clone(), backward: lists, seeds: Vec::new(), queue: VecDeque::new() };
+        Self { graph, trees: Vec::new(), tree_of: vec![None; nodes], victim: 0 }
+    }
+
+    /// The neighbour of `from` that is next on the way to `to`.
+    pub fn next_hop(&mut self, from: NodeId, to: NodeId) -> Option<NodeId> {
+        let index = self.tree_of[to].map_or_else(|| self.plant(to), usize::from);
+        let tree = &mut self.trees[index];
+        tree.used = true;
+        Some(tree.ways[from]).filter(|way| *way != NO_WAY && from != to).map(|way| way.next)
+    }
+
+    pub fn add(&mut self, from: NodeId, to: NodeId) {
+        self.graph.onward[from].push(to);
+        self.graph.backward[to].push(from);
+        for Tree { ways, .. } in &mut self.trees {
+            if ways[to] != NO_WAY && offer(ways, from, to) {
+                self.graph.seeds.push((ways[from].hops, from));
+                self.graph.spread(ways);
+            }
+        }
+    }
+
+    pub fn remove(&mut self, from: NodeId, to: NodeId) {
+        self.graph.onward[from].retain(|node| *node != to);
+        self.graph.backward[to].retain(|node| *node != from);
+        for tree in self.trees.iter_mut().filter(|tree| tree.ways[from].next == to) {
+            self.graph.repair(&mut tree.ways, from);
+        }
+    }
+
+    /// Forgets the destinations that nothing was sent to since the last call.
+    pub fn forget_idle(&mut self) {
+        self.trees.retain_mut(|tree| {
+            self.tree_of[tree.root] = None;
+            std::mem::take(&mut tree.used)
+        });
+        for (index, tree) in self.trees.iter().enumerate() {
+            self.tree_of[tree.root] = Some(index as u16);
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.trees.is_empty()
+    }
+
+    /// The sizes of the islands of `members`, where only links that work both ways join an island.
+    pub fn islands(&self, members: impl Iterator<Item = NodeId>) -> Vec<usize> {
+        let Graph { onward, backward, .. } = &self.graph;
+        let (mut seen, mut open, mut sizes) = (vec![false; onward.len()], Vec::new(), Vec::new());
+        for first in members {
+            if std::mem::replace(&mut seen[first], true) {
+                continue;
+            }
+            open.push(first);
+            let mut size = 0;
+            while let Some(node) = open.pop() {
+                size += 1;
+                for &other in &onward[node] {
+                    if !seen[other] && backward[node].contains(&other) {
+                        seen[other] = true;
+                        open.push(other);
+                    }
+                }
+            }
+            sizes.push(size);
+        }
+        sizes
+    }
+
+    /// The lengths of all paths that end at `root`, without keeping them.
+    pub fn path_lengths(&mut self, root: NodeId) -> impl Iterator<Item = u16> + use<> {
+        self.graph.search(root).into_iter().filter(|way| *way != NO_WAY && way.hops > 0).map(|way| way.hops)
+    }
+
+    #[cold]
+    fn plant(&mut self, root: NodeId) -> usize {
+        let tree = Tree { root, ways: self.graph.search(root), used: true };
+        let index = if self.trees.len() < MOST_TREES {
+            self.trees.push(tree);
+            self.trees.len() - 1
+        } else {
+            self.victim = (self.victim + 1) % MOST_TREES;
+            let felled = std::mem::replace(&mut self.trees[self.victim], tree);
+            self.tree_of[felled.root] = None;
+            self.victim
+        };
+        self.tree_of[root] = Some(index as u16);
+        index
+    }
+}
+
+/// Lets `node` go by `via` if that is better. Returns whether its way got shorter.
+fn offer(ways: &mut [Way], node: NodeId, via: NodeId) -> bool {
+    let (old, new) = (ways[node.index()], Way { hops: ways[via.index()].hops + 1, next: via });
+    ways[node.index()] = old.min(new);
+    new.hops < old.hops
+}
+
+impl Graph {
+    fn search(&mut self, root: NodeId) -> Vec<Way> {
+        let mut ways = vec![NO_WAY; self.onward.len()];
+        ways[root] = Way { hops: 0, next: root };
+        self.seeds.push((0, root));
+        self.spread(&mut ways);
+        ways
+    }
+
+    /// A breadth-first search that starts from each of `seeds` at its own depth.
+    fn spread(&mut self, ways: &mut [Way]) {
+        self.seeds.sort_unstable_by(|a, b| b.cmp(a));
+        loop {
+            let seed_is_next = |seed: &mut (u16, NodeId)| self.queue.front().is_none_or(|queued| *seed < *queued);
+            let Some((hops, node)) = self.seeds.pop_if(seed_is_next).or_else(|| self.queue.pop_front()) else { return };
+            if hops == ways[node.index()].hops {
+                for &sender in &self.backward[node] {
+                    if offer(ways, sender, node) {
+                        self.queue.push_back((hops + 1, sender));
+                    }
+                }
+            }
+        }
+    }
+
+    fn best_way(&self, ways: &[Way], node: NodeId) -> Way {
+        let reachable = self.onward[node].iter().filter(|via| ways[via.index()] != NO_WAY);
+        reachable.map(|&next| Way { hops: ways[next.index()].hops + 1, next }).min().unwrap_or(NO_WAY)
+    }
+
+    /// `first` has lost its next hop. Finds, nearest first, the nodes that have no other way as short as their old
+    /// one, and searches again among those alone.
+    fn repair(&mut self, ways: &mut [Way], first: NodeId) {
+        self.queue.push_back((ways[first.index()].hops, first));
+        while let Some((hops, node)) = self.queue.pop_front() {
+            let best = self.best_way(ways, node);
+            if best.hops == hops {
+                ways[node.index()] = best;
+                continue;
+            }
+            ways[node.index()] = NO_WAY;
+            self.seeds.push((u16::MAX, node));
+            let orphans = self.backward[node].iter().filter(|sender| ways[sender.index()].next == node);
+            self.queue.extend(orphans.map(|&sender| (hops + 1, sender)));
+        }
+        for at in 0..self.seeds.len() {
+            let node = self.seeds[at].1;
+            ways[node.index()] = self.best_way(ways, node);
+            self.seeds[at].0 = ways[node.index()].hops;
+        }
+        self.seeds.retain(|(hops, _)| *hops != NO_WAY.hops);
+        self.spread(ways);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use rand::RngExt;
+
+    use super::*;
+
+    /// The next hop by Bellman-Ford, which shares nothing with the code under test.
+    fn expected(links: &BTreeSet<(u16, u16)>, nodes: u16, from: u16, to: u16) -> Option<NodeId> {
+        let mut hops = vec![u32::MAX / 2; nodes.into()];
+        hops[usize::from(to)] = 0;
+        for _ in 0..nodes {
+            for &(a, b) in links {
+                hops[usize::from(a)] = hops[usize::from(a)].min(hops[usize::from(b)] + 1);
+            }
+        }
+        let closer = |&&(a, b): &&(u16, u16)| a == from && hops[usize::from(b)] + 1 == hops[usize::from(a)];
+        links.iter().find(closer).map(|&(_, b)| NodeId(b))
+    }
+
+    #[test]
+    fn repaired_routes_equal_fresh_ones() {
+        const NODES: u16 = 14;
+        for seed in 0..8 {
+            let mut random = hoptap_mobility::stream(seed, "test", "");
+            let (mut routes, mut links) = (Routes::new(NODES.into()), BTreeSet::new());
+            for step in 0..300 {
+                if links.len() > random.random_range(15..45) {
+                    let (a, b) = *links.iter().nth(random.random_range(0..links.len())).unwrap();
+                    links.remove(&(a, b));
+                    routes.remove(NodeId(a), NodeId(b));
+                } else {
+                    let (a, b) = (random.random_range(0..NODES), random.random_range(0..NODES));
+                    if a != b && links.insert((a, b)) {
+                        routes.add(NodeId(a), NodeId(b));
+                    }
+                }
+                if step % 50 == 0 {
+                    routes.forget_idle();
+                }
+                let to = random.random_range(0..4);
+                for from in 0..NODES {
+                    let found = routes.next_hop(NodeId(from), NodeId(to));
+                    assert_eq!(found, expected(&links, NODES, from, to), "seed {seed}, step {step}, {from} to {to}");
+                }
+            }
+        }
+    }
+}

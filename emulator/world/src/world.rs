@@ -1,0 +1,229 @@
+//! The world: all that happens, in the order of its times.
+
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, HashMap};
+
+use hoptap_mobility::Point;
+use rand::Rng;
+
+use crate::forward::Arrival;
+use crate::pool::Pool;
+use crate::radio::Air;
+use crate::script::Script;
+use crate::topology::{Reach, Topology};
+use crate::{Counters, Fault, NodeId, NodeState, Output, Radio, Reason, Routing, Time, WorldSpec};
+
+/// A destination that nothing was sent to for one or two of these loses its routes.
+const ROUTE_IDLE: Time = Time(30_000_000_000);
+
+/// A network in scenario time.
+///
+/// Everything takes effect at its own instant, however late the call that reaches it. A shell that falls behind
+/// therefore delivers late, but changes no position, link, rate or fate.
+pub struct World {
+    pub(crate) now: Time,
+    pub(crate) routing: Routing,
+    pub(crate) radio: Radio,
+    pub(crate) topology: Topology,
+    pub(crate) air: Air,
+    pub(crate) pool: Pool,
+    pub(crate) counters: Counters,
+    pub(crate) arrivals: BinaryHeap<Reverse<Arrival>>,
+    /// Numbers the arrivals, so that those of one instant keep their order.
+    pub(crate) departures: u64,
+    /// Each node's key to the dice, and how many broadcasts it has made.
+    pub(crate) keys: Vec<u64>,
+    pub(crate) broadcasts: Vec<u64>,
+    /// MAC addresses that nodes have taken on themselves, such as a bridge's.
+    pub(crate) learnt: HashMap<[u8; 6], NodeId>,
+    /// The outcome of the broadcast at hand.
+    pub(crate) heard_by: Vec<NodeId>,
+    pub(crate) missed_by: Vec<NodeId>,
+    pub(crate) behind: bool,
+    script: Script,
+    route_sweep: Time,
+    /// The earliest of the topology's, the script's and the route sweep's next times.
+    next_change: Time,
+}
+
+impl World {
+    /// The world at time 0, with its first links up and reported.
+    pub fn new(spec: WorldSpec, out: &mut impl Output) -> Self {
+        let WorldSpec { seed, routing, radio, nodes, links, contacts, faults } = spec;
+        let count = nodes.len();
+        let keys = nodes.iter().map(|node| hoptap_mobility::stream(seed, "radio", &node.name).next_u64()).collect();
+        let mut topology = Topology::new(nodes, &links, contacts, radio.propagation.fringe());
+        topology.start(out);
+        let mut world = Self {
+            now: Time::ZERO,
+            routing,
+            air: Air::new(radio.medium, radio.queue, count, topology.wires.len()),
+            radio,
+            topology,
+            pool: Pool::default(),
+            counters: Counters::new(count),
+            arrivals: BinaryHeap::new(),
+            departures: 0,
+            keys,
+            broadcasts: vec![0; count],
+            learnt: HashMap::new(),
+            heard_by: Vec::new(),
+            missed_by: Vec::new(),
+            behind: false,
+            script: Script::new(faults),
+            route_sweep: Time::ZERO,
+            next_change: Time::ZERO,
+        };
+        world.advance(Time::ZERO, out);
+        world
+    }
+
+    /// How far it has come.
+    pub fn now(&self) -> Time {
+        self.now
+    }
+
+    /// When something happens next, if no frame comes before.
+    pub fn next_event(&self) -> Time {
+        self.next_change.min(self.air.next_end()).min(self.next_arrival())
+    }
+
+    /// When the next frame that is already on its way arrives.
+    pub fn next_arrival(&self) -> Time {
+        self.arrivals.peek().map_or(Time::NEVER, |Reverse(arrival)| arrival.at)
+    }
+
+    /// Does all that is due up to and including `until`.
+    pub fn advance(&mut self, until: Time, out: &mut impl Output) {
+        loop {
+            let next = self.next_event();
+            if next > until || next == Time::NEVER {
+                break;
+            }
+            self.now = self.now.max(next);
+            if next == self.next_change {
+                self.change(out);
+            } else if next == self.air.next_end() {
+                self.end_transmission(out);
+            } else if let Some(Reverse(arrival)) = self.arrivals.pop() {
+                self.arrive(arrival, out);
+            }
+        }
+        self.now = self.now.max(until);
+    }
+
+    /// Applies a fault now.
+    pub fn apply(&mut self, fault: &Fault, out: &mut impl Output) {
+        self.strike(fault, out);
+        self.note_changes();
+        self.advance(self.now, out);
+    }
+
+    /// Says whether the frames that come next waited for a shell that had fallen behind. They come in a rush, so a
+    /// queue that they overflow is the emulator's doing and is counted as overload.
+    pub fn set_behind(&mut self, behind: bool) {
+        self.behind = behind;
+    }
+
+    /// Counts frames that a node sent but its own interface dropped, so that the world never saw them.
+    pub fn count_unseen(&mut self, node: NodeId, reason: Reason, frames: u64) {
+        self.counters.net.frames += frames;
+        self.counters.drop(node, reason, frames);
+    }
+
+    /// Takes back a delivery that the node's interface refused.
+    pub fn count_refused(&mut self, node: NodeId, reason: Reason) {
+        self.counters.net.delivered -= 1;
+        self.counters.nodes[node].delivered -= 1;
+        self.counters.drop(node, reason, 1);
+    }
+
+    /// The counts so far.
+    pub fn counters(&self) -> &Counters {
+        &self.counters
+    }
+
+    /// All nodes.
+    pub fn nodes(&self) -> impl Iterator<Item = NodeId> + Clone + use<> {
+        self.topology.nodes()
+    }
+
+    /// What has been done to a node.
+    pub fn state(&self, node: NodeId) -> NodeState {
+        self.topology.state(node)
+    }
+
+    /// Where a node is, unless it is absent.
+    pub fn position(&self, node: NodeId) -> Option<Point> {
+        (!self.state(node).absent).then(|| self.topology.position(node, self.now))
+    }
+
+    /// The nodes that have this one in range.
+    pub fn neighbours(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
+        self.topology.links.of(node).iter().filter(|link| link.reach == Reach::InRange).map(|link| link.to)
+    }
+
+    /// The nodes on the least-hop path, both ends included.
+    pub fn route(&mut self, from: NodeId, to: NodeId) -> Option<Vec<NodeId>> {
+        let path: Vec<_> = std::iter::successors(Some(from), |&at| self.topology.routes.next_hop(at, to)).collect();
+        (path.last() == Some(&to)).then_some(path)
+    }
+
+    /// The share of the pairs of nodes on the air that have a path over two-way links; 1 with fewer than two nodes.
+    pub fn connected(&self) -> f64 {
+        let islands = self.islands();
+        let pairs = |nodes: usize| (nodes * nodes.saturating_sub(1)) as f64;
+        let all = pairs(islands.iter().sum());
+        if all == 0.0 { 1.0 } else { islands.iter().map(|size| pairs(*size)).sum::<f64>() / all }
+    }
+
+    /// `[from, to, transmissions]` for each link that is up and has carried any since the last call.
+    pub fn take_traffic(&mut self) -> Vec<[u32; 3]> {
+        let mut traffic = Vec::new();
+        for from in self.nodes() {
+            let used = self.topology.links.of_mut(from).iter_mut().filter(|link| link.recent > 0);
+            traffic.extend(used.map(|link| [from.0.into(), link.to.0.into(), std::mem::take(&mut link.recent)]));
+        }
+        traffic
+    }
+
+    pub(crate) fn islands(&self) -> Vec<usize> {
+        self.topology.routes.islands(self.nodes().filter(|&node| self.state(node).is_on_air()))
+    }
+
+    /// Starts the sweep for idle routes, if it had stopped for want of any.
+    pub(crate) fn keep_sweeping(&mut self) {
+        if self.route_sweep == Time::NEVER {
+            self.route_sweep = self.now + ROUTE_IDLE;
+            self.note_changes();
+        }
+    }
+
+    fn change(&mut self, out: &mut impl Output) {
+        if self.topology.next_at() == self.next_change {
+            if let Some(vanished) = self.topology.step(out) {
+                self.silence(vanished, out);
+            }
+        } else if self.script.next_at() == self.next_change {
+            self.script.pop().iter().for_each(|fault| self.strike(fault, out));
+        } else {
+            self.topology.routes.forget_idle();
+            self.route_sweep = if self.topology.routes.is_empty() { Time::NEVER } else { self.now + ROUTE_IDLE };
+        }
+        self.note_changes();
+    }
+
+    fn strike(&mut self, fault: &Fault, out: &mut impl Output) {
+        self.topology.apply(self.now, fault, out);
+        if let Fault::Node(_, node) = *fault
+            && !self.state(node).is_on_air()
+        {
+            self.silence(node, out);
+        }
+    }
+
+    fn note_changes(&mut self) {
+        self.next_change = self.topology.next_at().min(self.script.next_at()).min(self.route_sweep);
+        self.counters.link_changes = self.topology.changes;
+    }
+}
