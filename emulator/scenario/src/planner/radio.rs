@@ -1,0 +1,60 @@
+//! `[radio]`.
+
+use hoptap_input::InputError;
+use hoptap_world::{Burst, Medium, Propagation, Radio, Time};
+
+use super::Place;
+use crate::tables;
+
+/// Geostationary orbit is 36,000 km up.
+pub(super) const LONGEST_RANGE: f64 = 1e9;
+
+/// The radio, and its range.
+pub(super) fn plan(place: &Place, table: &tables::Radio, notes: &mut Vec<String>) -> Result<(Radio, f64), InputError> {
+    let delay = table.delay.map_or(0.001, |delay| delay.0);
+    if table.jitter.0 > delay {
+        return Err(place
+            .key("jitter")
+            .error("the jitter is more than the delay", "raise `delay` to at least `jitter`"));
+    }
+    if table.rate.is_none() && table.medium != tables::Medium::PerNode {
+        notes.push("radio.medium has no effect without radio.rate: frames take no air time.".into());
+    }
+    let radio = Radio {
+        loss: table.loss.map_or(0.05, |loss| loss.0),
+        delay: Time::from_seconds(delay),
+        jitter: Time::from_seconds(table.jitter.0),
+        rate: table.rate.map(|rate| rate.0),
+        queue: place.key("queue").within(table.queue.unwrap_or(100).into(), 1.0, 1e6)? as usize,
+        medium: match table.medium {
+            tables::Medium::PerNode => Medium::PerNode,
+            tables::Medium::Shared => Medium::Shared,
+            tables::Medium::CarrierSense => Medium::CarrierSense,
+        },
+        propagation: propagation(&place.key("propagation"), &table.propagation)?,
+        burst: table.burst.as_ref().map(|burst| Burst {
+            enter: burst.enter.0,
+            leave: burst.leave.0,
+            loss: burst.loss.map_or(1.0, |loss| loss.0),
+        }),
+        retries: table.retries,
+        duplicate: table.duplicate.0,
+        reorder: table.reorder.0,
+        reorder_delay: Time::from_seconds(table.reorder_delay.map_or(0.01, |delay| delay.0)),
+    };
+    Ok((radio, place.key("range").within(table.range.unwrap_or(100.0), 0.0, LONGEST_RANGE)?))
+}
+
+fn propagation(place: &Place, table: &tables::Propagation) -> Result<Propagation, InputError> {
+    Ok(match *table {
+        tables::Propagation::Disk {} => Propagation::Disk,
+        tables::Propagation::Distance { clear, edge_loss } => Propagation::Ramp {
+            clear: place.key("clear").within(clear.map_or(0.5, |clear| clear.0), 0.0, 0.999)?,
+            edge_loss: edge_loss.map_or(1.0, |loss| loss.0),
+        },
+        tables::Propagation::LogDistance { exponent, sigma } => Propagation::LogDistance {
+            exponent: place.key("exponent").within(exponent.unwrap_or(3.0), 1.0, 10.0)?,
+            sigma: place.key("sigma").within(sigma.unwrap_or(4.0), 0.01, 20.0)?,
+        },
+    })
+}

@@ -1,0 +1,347 @@
+//! The keys of a scenario file, with their types. The comments here become the JSON Schema's descriptions.
+
+use std::collections::BTreeMap;
+
+use hoptap_input::{BitRate, Bytes, Probability, Seconds};
+use hoptap_mobility::{Area, Mobility, Placement, Point};
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde_json::{Map, Value, json};
+
+/// A hoptap scenario: nodes, their radios, their movement and their commands.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Scenario {
+    /// The version of this format: 1.
+    pub version: Option<u32>,
+    /// Its name in summaries and run folders. Default: the file's name.
+    pub name: Option<String>,
+    /// One line about it.
+    pub description: Option<String>,
+    /// Scenario time. Without it, or with "forever", the run lasts until its awaited commands exit or it is interrupted.
+    #[schemars(with = "Option<Seconds>")]
+    pub duration: Option<Value>,
+    /// Fixes positions, faults and the fate of each frame. Default: 1.
+    #[schemars(with = "Option<u64>")]
+    pub seed: Option<Value>,
+    /// Scenario seconds per real second. Default: 1.
+    #[schemars(with = "Option<f64>")]
+    pub time_scale: Option<Value>,
+    /// Where nodes are placed and move, in metres. Default: [50, 50], or more for over 100 nodes.
+    pub area: Option<Area>,
+    /// Who forwards frames.
+    pub routing: Routing,
+    /// Expressions of metrics and variables that must hold, or the run fails.
+    pub expect: OneOrMany,
+    /// The most that is kept of each node's stdout.log and stderr.log. Default: "64MB".
+    pub log_limit: Option<Bytes>,
+    /// The folder that relative paths start from. Default: this file's.
+    pub scenario_dir: Option<String>,
+    /// Values for templates and expressions, which `--set` and sweeps can override.
+    pub vars: Map<String, Value>,
+    /// The radio that all nodes have.
+    pub radio: Radio,
+    /// A node, or a group of like nodes.
+    pub nodes: Vec<Group>,
+    /// Wires, and overrides for single links.
+    pub links: Vec<Link>,
+    /// Faults at fixed times.
+    pub events: Vec<Fault>,
+    /// Faults at random times.
+    pub faults: Vec<Fault>,
+    /// Commands to run afterwards. The JSON object that each prints appears among the metrics, under its name.
+    #[schemars(with = "BTreeMap<String, String>")]
+    pub analysis: Map<String, Value>,
+    /// Further metrics, as expressions of the others.
+    #[schemars(with = "BTreeMap<String, String>")]
+    pub metrics: Map<String, Value>,
+}
+
+#[derive(Clone, Copy, Default, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Routing {
+    /// hoptap picks each next hop on a shortest path, and that node's kernel forwards.
+    #[default]
+    LeastHop,
+    /// The same hops, all taken inside hoptap: faster, but relays do not see the packets.
+    CutThrough,
+    /// Plain layer 2: bring your own routing daemon.
+    None,
+}
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Radio {
+    /// Metres. Default: 100.
+    pub range: Option<f64>,
+    /// For each hop and receiver. Default: 0.05.
+    pub loss: Option<Probability>,
+    /// For each hop. Default: "1ms".
+    pub delay: Option<Seconds>,
+    /// The delay varies uniformly by this much either way; frames keep their order. Default: 0.
+    pub jitter: Seconds,
+    /// Counts whole Ethernet frames. Default: unlimited.
+    pub rate: Option<BitRate>,
+    /// How many frames may wait at a transmitter. Default: 100.
+    pub queue: Option<u32>,
+    /// Who takes turns on the air. It matters only with a rate.
+    pub medium: Medium,
+    /// Loss that depends on distance, on top of `loss`.
+    pub propagation: Propagation,
+    /// Gilbert-Elliott loss, on top of `loss`.
+    pub burst: Option<Burst>,
+    /// How many times a lost unicast frame is sent again. Default: 0.
+    pub retries: u8,
+    /// The chance that a frame arrives twice. Default: 0.
+    pub duplicate: Probability,
+    /// The chance that a frame is held back for `reorder_delay`. Default: 0.
+    pub reorder: Probability,
+    /// Default: "10ms".
+    pub reorder_delay: Option<Seconds>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Medium {
+    /// Each node has the full rate to itself.
+    #[default]
+    PerNode,
+    /// One channel for all, first come first served.
+    Shared,
+    /// A node waits while it hears another; distant nodes send at once.
+    CarrierSense,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(tag = "model", rename_all = "kebab-case", deny_unknown_fields)]
+pub(crate) enum Propagation {
+    /// No further loss within range, and nothing beyond.
+    Disk {},
+    /// Loss rises in a straight line toward the edge of the range.
+    Distance {
+        /// The fraction of the range up to which nothing is lost. Default: 0.5.
+        clear: Option<Probability>,
+        /// The loss at the edge. Default: 1.
+        edge_loss: Option<Probability>,
+    },
+    /// Log-distance path loss with log-normal shadowing. Half the frames arrive at the range.
+    LogDistance {
+        /// The path-loss exponent. Default: 3.
+        exponent: Option<f64>,
+        /// The shadowing's standard deviation in dB. Default: 4.
+        sigma: Option<f64>,
+    },
+}
+
+impl Default for Propagation {
+    fn default() -> Self {
+        Self::Disk {}
+    }
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Burst {
+    /// For each transmission, the chance that a burst begins.
+    pub enter: Probability,
+    /// For each transmission, the chance that a burst ends.
+    pub leave: Probability,
+    /// The loss during a burst. Default: 1.
+    pub loss: Option<Probability>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Group {
+    /// The host name. With `count` or `trace`, the nodes are NAME1, NAME2 and so on.
+    pub name: String,
+    /// How many nodes.
+    pub count: Option<u32>,
+    /// [x, y] or [x, y, z] in metres. Default: random in the area.
+    #[schemars(with = "Option<Point>")]
+    pub position: Option<Value>,
+    /// Where the group's nodes start.
+    pub placement: Option<Placement>,
+    /// How they move. Default: not at all.
+    pub mobility: Option<Mobility>,
+    /// A file of movements, contacts or links that gives the nodes.
+    #[schemars(with = "Option<Trace>")]
+    pub trace: Option<Value>,
+    /// How far their frames carry, in place of the radio's range. 0: no link comes from distance.
+    pub range: Option<f64>,
+    /// Their stations: each node's radio talks only to the nearest of these.
+    pub cell: Option<OneOrMany>,
+    /// A shell command, or a list of them that run side by side.
+    #[serde(default)]
+    pub run: OneOrMany,
+    /// When the commands start. Default: 0.
+    #[schemars(with = "Option<Seconds>")]
+    pub start: Option<Value>,
+    /// End the run when these commands have exited, and fail it if one fails.
+    #[serde(default)]
+    pub wait: bool,
+}
+
+#[derive(JsonSchema)]
+#[schemars(untagged)]
+#[expect(dead_code, reason = "it only describes `trace` in the schema")]
+enum Trace {
+    File(String),
+    Table {
+        /// The file's path.
+        file: String,
+        #[schemars(flatten)]
+        options: hoptap_traces::Options,
+    },
+}
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Link {
+    /// Two nodes or groups; both directions.
+    pub between: Option<[String; 2]>,
+    /// The senders, for one direction.
+    pub from: Option<OneOrMany>,
+    /// The receivers, for one direction.
+    pub to: Option<OneOrMany>,
+    /// A wire: up at any distance, and with no loss, delay or rate but those given here.
+    pub wired: bool,
+    /// Holds the link up or down, whatever the distance.
+    pub up: Option<bool>,
+    /// The link's whole loss.
+    pub loss: Option<Probability>,
+    /// The link's delay.
+    pub delay: Option<Seconds>,
+    /// The link's jitter.
+    pub jitter: Option<Seconds>,
+    /// The link's rate.
+    pub rate: Option<BitRate>,
+}
+
+/// One verb, and when it strikes.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Fault {
+    /// For an event: when.
+    pub at: Option<Seconds>,
+    /// Strike this fraction of the nodes (rounded down), once each, at uniformly random times.
+    pub fraction: Option<Probability>,
+    /// Strike again and again, after exponential quiet spells of this mean.
+    pub every: Option<Seconds>,
+    /// Strike in each of a row of exponential cycles of this mean, for the last `share` of it.
+    pub cycle: Option<Seconds>,
+    /// The fraction of each cycle that the fault lasts.
+    pub share: Option<Probability>,
+    /// Random faults begin at this time. Default: 0.
+    pub after: Option<Seconds>,
+    /// No random fault begins after this time. Default: the duration.
+    pub until: Option<Seconds>,
+    /// Undo the fault after this long.
+    #[serde(rename = "for")]
+    pub lasts: Option<Seconds>,
+    /// Undo the fault after an exponential time of this mean.
+    pub mean_for: Option<Seconds>,
+
+    /// Kill these nodes' processes and silence their radios.
+    pub crash: Option<OneOrMany>,
+    /// Boot these crashed nodes again.
+    pub restart: Option<OneOrMany>,
+    /// Stop these nodes' processes.
+    pub pause: Option<OneOrMany>,
+    /// Let these nodes' processes go on.
+    pub resume: Option<OneOrMany>,
+    /// Take these nodes' carrier away.
+    pub sleep: Option<OneOrMany>,
+    /// Give these nodes' carrier back.
+    pub wake: Option<OneOrMany>,
+    /// Cut these nodes off from the rest; or, given lists, each list from the others.
+    #[schemars(with = "Option<Vec<OneOrMany>>")]
+    pub partition: Option<Value>,
+    /// [from, to]: no frame passes in this direction.
+    pub cut: Option<[String; 2]>,
+    /// true ends the partition and all cuts; [a, b] ends the cuts between these two.
+    pub heal: Option<Value>,
+    /// Move these nodes `to` a place.
+    #[serde(rename = "move")]
+    pub moves: Option<OneOrMany>,
+    /// [a, b]: change this link's settings. With no setting, it goes back to the scenario's.
+    pub link: Option<[String; 2]>,
+
+    /// For `move`: where. A random fault without it moves to random places.
+    pub to: Option<Point>,
+    /// For `move`: metres a second. Default: a jump.
+    pub speed: Option<f64>,
+    /// For `link`: change only the direction from a to b.
+    pub one_way: Option<bool>,
+    /// For `link`: hold it up or down, whatever the distance.
+    pub up: Option<bool>,
+    /// For `link`: its whole loss.
+    pub loss: Option<Probability>,
+    /// For `link`: its delay.
+    pub delay: Option<Seconds>,
+    /// For `link`: its jitter.
+    pub jitter: Option<Seconds>,
+    /// For `link`: its rate.
+    pub rate: Option<BitRate>,
+}
+
+#[derive(Clone, Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "expected text in quotes, or a list of such texts")]
+pub(crate) enum OneOrMany {
+    One(String),
+    Many(Vec<String>),
+}
+
+impl Default for OneOrMany {
+    fn default() -> Self {
+        Self::Many(Vec::new())
+    }
+}
+
+impl OneOrMany {
+    pub fn items(&self) -> &[String] {
+        match self {
+            Self::One(item) => std::slice::from_ref(item),
+            Self::Many(items) => items,
+        }
+    }
+}
+
+pub(crate) fn top_level_keys() -> Vec<String> {
+    let schema = schemars::schema_for!(Scenario);
+    schema.get("properties").and_then(Value::as_object).into_iter().flatten().map(|(key, _)| key.clone()).collect()
+}
+
+/// The JSON Schema of scenario files, for editors.
+pub fn schema() -> Value {
+    let generator = schemars::generate::SchemaSettings::draft07().into_generator();
+    let mut schema = generator.into_root_schema_for::<Scenario>().to_value();
+    allow_templates(&mut schema);
+    schema
+}
+
+/// Any value may be a template, which the types cannot say.
+fn allow_templates(schema: &mut Value) {
+    let or_template = |inner: &mut Value| {
+        let description = inner.get("description").cloned();
+        *inner = json!({ "anyOf": [inner.take(), { "type": "string", "pattern": "\\{[{%]" }] });
+        if let Some(description) = description {
+            inner["description"] = description;
+        }
+    };
+    match schema {
+        Value::Array(schemas) => schemas.iter_mut().for_each(allow_templates),
+        Value::Object(keywords) => {
+            keywords.values_mut().for_each(allow_templates);
+            // A template for a model's name fits every model.
+            if let Some(choices) = keywords.remove("oneOf") {
+                keywords.insert("anyOf".into(), choices);
+            }
+            if let Some(Value::Object(properties)) = keywords.get_mut("properties") {
+                properties.values_mut().for_each(or_template);
+            }
+            keywords.get_mut("items").filter(|items| items.is_object()).map(or_template);
+        }
+        _ => {}
+    }
+}
