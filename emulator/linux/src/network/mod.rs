@@ -1,0 +1,130 @@
+//! Making the nodes' networks: an anonymous namespace with a TAP device for each.
+
+mod interface;
+mod netlink;
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::net::{Ipv4Addr, Ipv6Addr};
+use std::os::fd::OwnedFd;
+use std::path::Path;
+
+use nix::fcntl::{FcntlArg, OFlag, fcntl, openat};
+use nix::sched::{CloneFlags, unshare};
+use nix::sys::stat::Mode;
+
+pub use self::interface::Interface;
+use crate::error::Attempt;
+use crate::process::mounts;
+use crate::{HostError, sys};
+
+/// The name of each node's interface.
+pub const INTERFACE: &str = "eth0";
+
+/// A new namespace copies some of these from the host, so each is set. `default` reaches the TAP, which comes later.
+const IPV4_SETTINGS: [(&str, &str); 7] = [
+    ("ipv4/ip_forward", "1"),
+    ("ipv4/conf/all/send_redirects", "0"),
+    ("ipv4/conf/default/send_redirects", "0"),
+    ("ipv4/conf/all/rp_filter", "0"),
+    ("ipv4/conf/default/rp_filter", "0"),
+    // Rate limits on ICMP would look like loss to traceroute.
+    ("ipv4/icmp_ratemask", "0"),
+    ("ipv4/icmp_echo_ignore_broadcasts", "0"),
+];
+const IPV6_SETTINGS: [(&str, &str); 5] = [
+    ("ipv6/conf/all/disable_ipv6", "0"),
+    ("ipv6/conf/all/forwarding", "1"),
+    ("ipv6/conf/default/accept_dad", "0"),
+    ("ipv6/conf/default/addr_gen_mode", "0"),
+    ("ipv6/icmp/ratemask", "\n"),
+];
+
+/// Something with addresses: a node, or the virtual gateway.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub struct Peer {
+    pub mac: [u8; 6],
+    pub ipv4: Ipv4Addr,
+    pub ipv6: Ipv6Addr,
+}
+
+/// What all nodes' networks have in common.
+#[derive(Clone, Debug)]
+pub struct Addressing {
+    /// The prefix length of the IPv4 network.
+    pub ipv4_prefix: u8,
+    /// That of the IPv6 network.
+    pub ipv6_prefix: u8,
+    /// The IPv4 network's broadcast address.
+    pub broadcast: Ipv4Addr,
+    /// How a node finds the others.
+    pub reachability: Reachability,
+}
+
+/// How a node finds the others.
+#[derive(Clone, Debug)]
+pub enum Reachability {
+    /// It has host addresses, and sends everything to this gateway.
+    Gateway(Peer),
+    /// The whole network is on its link.
+    OnLink {
+        /// The peers that it knows without ARP or neighbour discovery.
+        known: Vec<Peer>,
+    },
+}
+
+/// Whether the kernel has IPv6 at all. Where a sysctl switches it off for the host, nodes still have it.
+pub fn has_ipv6() -> bool {
+    Path::new("/proc/sys/net/ipv6").exists()
+}
+
+/// The most ARP entries that all namespaces together may learn, where this process can see that.
+pub fn neighbour_limit() -> Option<usize> {
+    fs::read_to_string("/proc/sys/net/ipv4/neigh/default/gc_thresh3").ok()?.trim().parse().ok()
+}
+
+/// Makes a network for each node, ready for use, and returns its handle and its TAP.
+pub fn create(addressing: &Addressing, nodes: &[Peer]) -> Result<Vec<(Interface, OwnedFd)>, HostError> {
+    // More threads would only queue for the kernel's one lock on network configuration.
+    let threads = std::thread::available_parallelism().map_or(1, usize::from).min(4);
+    let shares: Vec<_> = std::thread::scope(|scope| {
+        let spawn = |share| std::thread::Builder::new().spawn_scoped(scope, move || create_share(addressing, share));
+        let workers: Vec<_> = nodes.chunks(nodes.len().div_ceil(threads).max(1)).map(spawn).collect();
+        workers.into_iter().map(|worker| worker.to("start a thread")?.join().expect("it does not panic")).collect()
+    });
+    Ok(shares.into_iter().collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())
+}
+
+/// Runs on a thread of its own, which ends in the last node's namespace: without root there is no way back.
+fn create_share(addressing: &Addressing, nodes: &[Peer]) -> Result<Vec<(Interface, OwnedFd)>, HostError> {
+    // A container's /proc/sys is read-only, but that of a fresh /proc is not.
+    if nix::sys::statvfs::statvfs("/proc/sys/net")
+        .is_ok_and(|fs| fs.flags().contains(nix::sys::statvfs::FsFlags::ST_RDONLY))
+    {
+        unshare(CloneFlags::CLONE_NEWNS).to("make a mount namespace")?;
+        mounts::make_private().and_then(|()| mounts::fresh("proc", "/proc")).to("mount a writable /proc")?;
+    }
+    let (settings, has_ipv6) = (File::open("/proc/sys/net").to("open /proc/sys/net")?, has_ipv6());
+    let create_one = |own| {
+        unshare(CloneFlags::CLONE_NEWNET).to("make a network namespace")?;
+        for (name, value) in IPV4_SETTINGS.iter().chain(if has_ipv6 { &IPV6_SETTINGS[..] } else { &[] }) {
+            let file = openat(&settings, *name, OFlag::O_WRONLY | OFlag::O_CLOEXEC, Mode::empty());
+            file.map_err(Into::into)
+                .and_then(|file| File::from(file).write_all(value.as_bytes()))
+                .map_err(|error| HostError::failed(&format!("set a node's net/{name}"), error))?;
+        }
+        let tap = tun_tap::Iface::without_packet_info(INTERFACE, tun_tap::Mode::Tap).and_then(sys::persist);
+        let tap = tap.to("make a TAP device")?;
+        fcntl(&tap, FcntlArg::F_SETFL(OFlag::O_NONBLOCK)).to("set up a TAP device")?;
+        let index = nix::net::if_::if_nametoindex(INTERFACE).to("find a new TAP device")?;
+        let interface = Interface::adopt(index, has_ipv6).to("bring up a node's loopback")?;
+        interface.configure(addressing, own).to("give a node its addresses and routes")?;
+        Ok((interface, tap))
+    };
+    let made = nodes.iter().map(create_one).collect::<Result<Vec<_>, HostError>>()?;
+    for ((interface, _), own) in made.iter().zip(nodes) {
+        interface.await_addresses(own).to("finish a node's IPv6 addresses")?;
+    }
+    Ok(made)
+}

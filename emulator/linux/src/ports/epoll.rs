@@ -1,0 +1,98 @@
+//! The path that every kernel and container has.
+
+use std::io;
+use std::os::fd::OwnedFd;
+use std::time::Instant;
+
+use nix::errno::Errno;
+use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTimeout};
+use nix::sys::timerfd::{ClockId, Expiration, TimerFd, TimerFlags, TimerSetTimeFlags};
+use nix::unistd::{read, write};
+
+use super::{BATCH, Batch, Bell, Path, Ports};
+
+const BELL: u64 = u64::MAX;
+const TIMER: u64 = u64::MAX - 1;
+
+pub(super) struct Polled {
+    taps: Vec<OwnedFd>,
+    epoll: Epoll,
+    events: Vec<EpollEvent>,
+    bell: Bell,
+    /// epoll's own time-out counts milliseconds.
+    timer: TimerFd,
+    armed_for: Option<Instant>,
+}
+
+impl Polled {
+    pub fn new(taps: Vec<OwnedFd>, bell: Bell) -> io::Result<Self> {
+        let epoll = Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?;
+        let timer = TimerFd::new(ClockId::CLOCK_MONOTONIC, TimerFlags::TFD_CLOEXEC | TimerFlags::TFD_NONBLOCK)?;
+        // On the edge, so that it need not be read after it fires.
+        epoll.add(&timer, EpollEvent::new(EpollFlags::EPOLLIN | EpollFlags::EPOLLET, TIMER))?;
+        epoll.add(&*bell.0, EpollEvent::new(EpollFlags::EPOLLIN, BELL))?;
+        for (port, tap) in (0..).zip(&taps) {
+            epoll.add(tap, EpollEvent::new(EpollFlags::EPOLLIN, port))?;
+        }
+        Ok(Self { taps, epoll, events: vec![EpollEvent::empty(); BATCH], bell, timer, armed_for: None })
+    }
+
+    fn timeout(&mut self, deadline: Instant) -> io::Result<EpollTimeout> {
+        let wait = deadline.saturating_duration_since(Instant::now());
+        if wait.is_zero() {
+            return Ok(EpollTimeout::ZERO);
+        }
+        // Waking early is harmless, and setting a timer is dear in a virtual machine.
+        if self.armed_for.is_none_or(|armed| armed > deadline) {
+            self.timer.set(Expiration::OneShot(wait.into()), TimerSetTimeFlags::empty())?;
+            self.armed_for = Some(deadline);
+        }
+        Ok(EpollTimeout::NONE)
+    }
+}
+
+impl Ports for Polled {
+    fn path(&self) -> Path {
+        Path::Epoll
+    }
+
+    fn receive(&mut self, batch: &mut Batch, deadline: Instant) -> io::Result<bool> {
+        let timeout = self.timeout(deadline)?;
+        let ready = match self.epoll.wait(&mut self.events, timeout) {
+            Err(Errno::EINTR) => 0,
+            result => result?,
+        };
+        let mut rang = false;
+        for (at, event) in self.events[..ready].iter().enumerate() {
+            match event.data() {
+                TIMER => self.armed_for = None,
+                BELL => {
+                    self.bell.hush();
+                    rang = true;
+                }
+                port => {
+                    let tap = &self.taps[port as usize];
+                    // An equal share of the room that is left, so that a node that floods cannot crowd others out.
+                    for _ in 0..(BATCH - batch.len()) / (ready - at) {
+                        match read(tap, batch.room()) {
+                            Ok(length) => batch.commit(port as usize, length),
+                            Err(Errno::EAGAIN | Errno::EINTR) => break,
+                            Err(_) => {
+                                self.epoll.delete(tap)?;
+                                break;
+                            }
+                        }
+                    }
+                }
+            }
+        }
+        Ok(rang)
+    }
+
+    fn send(&mut self, batch: &Batch, refused: &mut Vec<usize>) -> io::Result<()> {
+        refused.extend(
+            batch.iter().filter(|(port, frame)| write(&self.taps[*port], frame).is_err()).map(|(port, _)| port),
+        );
+        Ok(())
+    }
+}

@@ -1,0 +1,145 @@
+//! Reading and writing many TAPs in batches. A port is a TAP's place in the list that was given.
+
+mod epoll;
+#[allow(unsafe_code)]
+mod uring;
+
+use std::io;
+use std::os::fd::OwnedFd;
+use std::sync::Arc;
+use std::time::Instant;
+
+use nix::sys::eventfd::{EfdFlags, EventFd};
+
+/// The most frames in a batch: enough to spread the cost of a turn, and few enough to keep it under a millisecond.
+pub const BATCH: usize = 256;
+/// Room for one frame. A longer one is cut to this.
+pub const FRAME_ROOM: usize = 2048;
+
+/// A way to the kernel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Path {
+    /// Multishot reads into provided buffers, and batched writes. It needs Linux 6.7.
+    IoUring,
+    /// A system call for each frame. It works everywhere.
+    Epoll,
+}
+
+impl Path {
+    /// Its name in a summary.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::IoUring => "io_uring",
+            Self::Epoll => "epoll",
+        }
+    }
+}
+
+/// Frames with their ports.
+pub struct Batch {
+    bytes: Box<[u8]>,
+    /// Each frame's port, and where it ends.
+    frames: Vec<(u32, u32)>,
+}
+
+impl Default for Batch {
+    fn default() -> Self {
+        Self { bytes: vec![0; BATCH * FRAME_ROOM].into(), frames: Vec::with_capacity(BATCH) }
+    }
+}
+
+impl Batch {
+    /// Adds a frame of at most [`FRAME_ROOM`] bytes to a batch that is not full.
+    pub fn push(&mut self, port: usize, frame: &[u8]) {
+        self.room()[..frame.len()].copy_from_slice(frame);
+        self.commit(port, frame.len());
+    }
+
+    /// The frames in order.
+    pub fn iter(&self) -> impl Iterator<Item = (usize, &[u8])> {
+        let mut start = 0;
+        self.frames.iter().map(move |&(port, end)| {
+            (port as usize, &self.bytes[std::mem::replace(&mut start, end as usize)..end as usize])
+        })
+    }
+
+    /// How many frames it has.
+    pub fn len(&self) -> usize {
+        self.frames.len()
+    }
+
+    /// Whether it has none.
+    pub fn is_empty(&self) -> bool {
+        self.frames.is_empty()
+    }
+
+    /// Whether it can take no more.
+    pub fn is_full(&self) -> bool {
+        self.frames.len() == BATCH
+    }
+
+    /// Empties it.
+    pub fn clear(&mut self) {
+        self.frames.clear();
+    }
+
+    fn end(&self) -> usize {
+        self.frames.last().map_or(0, |(_, end)| *end as usize)
+    }
+
+    fn room(&mut self) -> &mut [u8] {
+        let end = self.end();
+        &mut self.bytes[end..end + FRAME_ROOM]
+    }
+
+    fn commit(&mut self, port: usize, length: usize) {
+        self.frames.push((port as u32, (self.end() + length) as u32));
+    }
+}
+
+/// Wakes [`Ports::receive`] from another thread.
+#[derive(Clone)]
+pub struct Bell(Arc<EventFd>);
+
+impl Bell {
+    /// A silent bell.
+    pub fn new() -> io::Result<Self> {
+        Ok(Self(Arc::new(EventFd::from_flags(EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK)?)))
+    }
+
+    /// Rings it.
+    pub fn ring(&self) {
+        // It fails only when the count is about to overflow, and then it is ringing already.
+        let _ = self.0.write(1);
+    }
+
+    fn hush(&self) {
+        let _ = self.0.read();
+    }
+}
+
+/// All nodes' TAPs, for the one thread that opened them. A port whose device is deleted falls silent.
+pub trait Ports {
+    /// Which way they take.
+    fn path(&self) -> Path;
+
+    /// Fills the empty `batch` with waiting frames, taking from the ports in turn. If none waits, sleeps until one
+    /// comes, the bell rings or `deadline` passes. Returns whether the bell rang.
+    fn receive(&mut self, batch: &mut Batch, deadline: Instant) -> io::Result<bool>;
+
+    /// Writes all frames, and adds the port of each that its device refuses to `refused`.
+    fn send(&mut self, batch: &Batch, refused: &mut Vec<usize>) -> io::Result<()>;
+}
+
+/// Opens the TAPs for this thread by the given path, or with `None` by the best that the kernel allows.
+pub fn open(taps: Vec<OwnedFd>, bell: Bell, path: Option<Path>) -> io::Result<Box<dyn Ports>> {
+    crate::sys::prefer_this_thread();
+    if path != Some(Path::Epoll) {
+        match uring::Uring::new(&taps, bell.clone()) {
+            Ok(ports) => return Ok(Box::new(ports)),
+            Err(error) if path.is_some() => return Err(error),
+            Err(_) => {}
+        }
+    }
+    Ok(Box::new(epoll::Polled::new(taps, bell)?))
+}

@@ -1,0 +1,224 @@
+//! The fast path: one multishot read for each TAP into a shared ring of buffers, and one system call for each batch.
+
+use std::io;
+use std::os::fd::{AsRawFd, OwnedFd};
+use std::sync::atomic::{AtomicU16, Ordering};
+use std::time::Instant;
+
+use io_uring::types::{BufRingEntry, Fd, Fixed, SubmitArgs, Timespec};
+use io_uring::{EnterFlags, IoUring, Probe, cqueue, opcode, squeue};
+use nix::libc;
+
+use super::{BATCH, Batch, Bell, FRAME_ROOM, Path, Ports};
+
+/// The kind of request, in the high half of its tag; the low half is the port.
+const READ: u64 = 0;
+const WRITE: u64 = 1 << 32;
+const BELL: u64 = 2 << 32;
+
+/// The largest page of any architecture; the kernel wants its ring of buffers to begin a page.
+#[repr(C, align(65536))]
+struct Shared {
+    entries: [BufRingEntry; BATCH],
+    frames: [[u8; FRAME_ROOM]; BATCH],
+}
+
+/// The buffers that the kernel reads frames into. They are never freed: a ring is torn down after its descriptor is
+/// closed, at a time that we do not learn.
+struct Buffers {
+    shared: *mut Shared,
+    tail: u16,
+}
+
+impl Buffers {
+    fn register(ring: &IoUring) -> io::Result<Self> {
+        // SAFETY: it is all integers, for which zero is a value.
+        let shared = Box::into_raw(unsafe { Box::<Shared>::new_zeroed().assume_init() });
+        // SAFETY: `entries` comes first, is aligned, has this length and lives for ever.
+        unsafe { ring.submitter().register_buf_ring_with_flags(shared as u64, BATCH as u16, 0, 0) }?;
+        let mut buffers = Self { shared, tail: 0 };
+        (0..BATCH as u16).for_each(|id| buffers.give_back(id));
+        buffers.publish();
+        Ok(buffers)
+    }
+
+    /// The frame that a completion announced, until its buffer is given back.
+    fn frame(&self, id: u16, length: usize) -> &[u8] {
+        // SAFETY: the kernel leaves a buffer alone from its completion until it is published again.
+        let buffer = unsafe { &(*self.shared).frames[usize::from(id)] };
+        &buffer[..length.min(FRAME_ROOM)]
+    }
+
+    fn give_back(&mut self, id: u16) {
+        // SAFETY: there are as many entries as buffers, so the one at the tail is not in use. The kernel reads the
+        // ring only within this thread's own calls (DEFER_TASKRUN), so never while this reference lives.
+        let entry = unsafe { &mut (*self.shared).entries[usize::from(self.tail) % BATCH] };
+        // SAFETY: this only takes the address of a part of the allocation.
+        entry.set_addr(unsafe { &raw const (*self.shared).frames[usize::from(id)] } as u64);
+        entry.set_len(FRAME_ROOM as u32);
+        entry.set_bid(id);
+        self.tail = self.tail.wrapping_add(1);
+    }
+
+    fn publish(&mut self) {
+        // SAFETY: the tail is an aligned u16 within the first entry, which the kernel only reads.
+        let tail = unsafe { AtomicU16::from_ptr(BufRingEntry::tail(self.shared.cast()).cast_mut()) };
+        tail.store(self.tail, Ordering::Release);
+    }
+}
+
+pub(super) struct Uring {
+    ring: IoUring,
+    buffers: Buffers,
+    bell: Bell,
+    rang: bool,
+    bell_is_armed: bool,
+    /// Frames that have been read: port, buffer and length.
+    ready: Vec<(usize, u16, usize)>,
+    /// Ports whose read has ended, mostly for want of buffers.
+    unarmed: Vec<u32>,
+    /// For each port, the number of the last frame that it got through.
+    last_served: Vec<u64>,
+    served: u64,
+    writing: usize,
+    /// Waiting for frames is not waiting for a disk, and should not show as that in `top`.
+    wait_flags: EnterFlags,
+}
+
+impl Uring {
+    /// The ring holds the TAPs open from here on.
+    pub fn new(taps: &[OwnedFd], bell: Bell) -> io::Result<Self> {
+        let completions = (taps.len() + 4 * BATCH) as u32;
+        let ring = IoUring::builder()
+            .setup_single_issuer()
+            .setup_defer_taskrun()
+            .setup_taskrun_flag()
+            .setup_cqsize(completions)
+            .build(2 * BATCH as u32)?;
+        let mut probe = Probe::new();
+        ring.submitter().register_probe(&mut probe)?;
+        if !probe.is_supported(opcode::ReadMulti::CODE) {
+            return Err(io::Error::new(io::ErrorKind::Unsupported, "multishot reads need Linux 6.7"));
+        }
+        ring.submitter().register_files(&taps.iter().map(AsRawFd::as_raw_fd).collect::<Vec<_>>())?;
+        let mut ports = Self {
+            buffers: Buffers::register(&ring)?,
+            wait_flags: if ring.params().is_feature_no_iowait() { EnterFlags::NO_IOWAIT } else { EnterFlags::empty() },
+            ring,
+            bell,
+            rang: false,
+            bell_is_armed: false,
+            ready: Vec::with_capacity(BATCH),
+            unarmed: (0..taps.len() as u32).collect(),
+            last_served: vec![0; taps.len()],
+            served: 0,
+            writing: 0,
+        };
+        ports.arm()?;
+        ports.ring.submit()?;
+        Ok(ports)
+    }
+
+    /// # Safety
+    /// Memory that the request names must stay valid until it completes.
+    unsafe fn push(&mut self, request: &squeue::Entry) -> io::Result<()> {
+        // SAFETY: the caller's promise.
+        while unsafe { self.ring.submission().push(request) }.is_err() {
+            tolerate(self.ring.submit())?;
+        }
+        Ok(())
+    }
+
+    /// A read takes buffers until its TAP is empty, so whoever is armed first can take them all. Arming those first
+    /// that were served longest ago makes that a round robin.
+    fn arm(&mut self) -> io::Result<()> {
+        self.unarmed.sort_unstable_by_key(|port| std::cmp::Reverse(self.last_served[*port as usize]));
+        while let Some(port) = self.unarmed.pop() {
+            let read = opcode::ReadMulti::new(Fixed(port), 0, 0).build().user_data(READ | u64::from(port));
+            // SAFETY: it names only the registered buffers.
+            unsafe { self.push(&read) }?;
+        }
+        if !std::mem::replace(&mut self.bell_is_armed, true) {
+            let poll = opcode::PollAdd::new(Fd(self.bell.0.as_raw_fd()), libc::POLLIN as u32).build().user_data(BELL);
+            // SAFETY: it names no memory.
+            unsafe { self.push(&poll) }?;
+        }
+        Ok(())
+    }
+
+    fn reap(&mut self, refused: &mut Vec<usize>) {
+        for completion in self.ring.completion() {
+            let (port, result) = (completion.user_data() as u32, completion.result());
+            match completion.user_data() & !u64::from(u32::MAX) {
+                WRITE => {
+                    self.writing -= 1;
+                    refused.extend((result < 0).then_some(port as usize));
+                }
+                BELL => (self.rang, self.bell_is_armed) = (true, false),
+                _ => {
+                    if let Some(id) = cqueue::buffer_select(completion.flags()) {
+                        self.ready.push((port as usize, id, result.max(0) as usize));
+                        self.served += 1;
+                        self.last_served[port as usize] = self.served;
+                    }
+                    // EBADFD says that the node has deleted its device.
+                    if !cqueue::more(completion.flags()) && result != -libc::EBADFD {
+                        self.unarmed.push(port);
+                    }
+                }
+            }
+        }
+    }
+}
+
+impl Ports for Uring {
+    fn path(&self) -> Path {
+        Path::IoUring
+    }
+
+    fn receive(&mut self, batch: &mut Batch, deadline: Instant) -> io::Result<bool> {
+        self.arm()?;
+        let wait = deadline.saturating_duration_since(Instant::now());
+        let (wanted, wait) =
+            (usize::from(self.ready.is_empty() && !self.rang && !wait.is_zero()), Timespec::from(wait));
+        let arguments = SubmitArgs::new().timespec(&wait);
+        tolerate(self.ring.submitter().submit_with_args_and_flags(wanted, &arguments, self.wait_flags))?;
+        self.reap(&mut Vec::new());
+        for at in 0..self.ready.len() {
+            let (port, id, length) = self.ready[at];
+            batch.push(port, self.buffers.frame(id, length));
+            self.buffers.give_back(id);
+        }
+        self.ready.clear();
+        self.buffers.publish();
+        if self.rang {
+            self.bell.hush();
+        }
+        Ok(std::mem::take(&mut self.rang))
+    }
+
+    fn send(&mut self, batch: &Batch, refused: &mut Vec<usize>) -> io::Result<()> {
+        for (port, frame) in batch.iter() {
+            let write = opcode::Write::new(Fixed(port as u32), frame.as_ptr(), frame.len() as u32).build();
+            // SAFETY: the loop below waits for every write while `batch` is borrowed. It ends early only if the ring
+            // is broken, and a TAP's writes are done within the call that submits them.
+            unsafe { self.push(&write.user_data(WRITE | port as u64)) }?;
+            self.writing += 1;
+        }
+        tolerate(self.ring.submit())?;
+        self.reap(refused);
+        while self.writing > 0 {
+            tolerate(self.ring.submit_and_wait(1))?;
+            self.reap(refused);
+        }
+        Ok(())
+    }
+}
+
+/// A time-out, a signal or a full completion queue only ends a call early.
+fn tolerate(result: io::Result<usize>) -> io::Result<()> {
+    match result {
+        Err(error) if !matches!(error.raw_os_error(), Some(libc::ETIME | libc::EINTR | libc::EBUSY)) => Err(error),
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,102 @@
+//! The process that forks the keepers.
+
+use std::io;
+use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+
+use nix::sched::CloneFlags;
+use nix::sys::signal::Signal;
+use serde::{Deserialize, Serialize};
+
+use super::channel::Channel;
+use super::{Home, Keeper, News, keeper};
+use crate::error::Attempt;
+use crate::{HostError, sys};
+
+/// A program that uses [`Launcher`] calls [`serve_as_launcher`] when this is its first argument.
+pub const LAUNCHER_ARGUMENT: &str = "--as-launcher";
+
+#[derive(Serialize, Deserialize)]
+enum Request {
+    /// With the keeper's socket, and for a node its network namespace.
+    Keep(Home),
+    RemoveAtEnd(PathBuf),
+}
+
+/// The run's handle on its launcher, which stays in the host's network with the limits that the user set.
+pub struct Launcher {
+    channel: Option<Channel>,
+    process: Child,
+}
+
+impl Launcher {
+    /// Starts this program again as the launcher.
+    pub fn start() -> Result<Self, HostError> {
+        let (ours, theirs) = Channel::pair().to("make a socket pair")?;
+        let mut command = Command::new("/proc/self/exe");
+        command.arg0("hoptap").arg(LAUNCHER_ARGUMENT).stdin(theirs.0).stdout(Stdio::null()).stderr(Stdio::null());
+        // A group of its own from its first instant, so that Ctrl-C reaches only the run, which then ends in order.
+        let process = command.process_group(0).spawn().to("start the launcher")?;
+        Ok(Self { channel: Some(ours), process })
+    }
+
+    /// Starts a keeper, which is not [ready](Keeper::ready) yet. It needs a tokio runtime.
+    pub fn keep(&self, home: Home, network: Option<OwnedFd>) -> Result<Keeper, HostError> {
+        let (ours, theirs) = Channel::pair().to("make a socket pair")?;
+        let fds: Vec<_> = std::iter::once(theirs.as_fd()).chain(network.as_ref().map(AsFd::as_fd)).collect();
+        let socket = self.request(&Request::Keep(home), &fds).and_then(|()| sys::watch(ours.0));
+        Ok(Keeper(socket.to("start a node's processes")?.into()))
+    }
+
+    /// Has a file removed when the run ends, even by `kill -9`.
+    pub fn remove_at_end(&self, path: &Path) -> io::Result<()> {
+        self.request(&Request::RemoveAtEnd(path.to_owned()), &[])
+    }
+
+    fn request(&self, request: &Request, fds: &[std::os::fd::BorrowedFd]) -> io::Result<()> {
+        self.channel.as_ref().ok_or(io::ErrorKind::BrokenPipe)?.send(request, fds)
+    }
+}
+
+impl Drop for Launcher {
+    fn drop(&mut self) {
+        self.channel = None;
+        let _ = self.process.wait();
+    }
+}
+
+/// The launcher's whole life: it forks keepers until the run closes its standard input.
+pub fn serve_as_launcher() -> io::Result<()> {
+    let channel = Channel(io::stdin().as_fd().try_clone_to_owned()?);
+    nix::unistd::dup2_stdin(std::fs::File::open("/dev/null")?)?;
+    nix::sys::prctl::set_name(c"hoptap")?;
+    // A shell ignores the first two for its background jobs, and the nodes' programs should not inherit that.
+    for signal in [Signal::SIGINT, Signal::SIGQUIT, Signal::SIGHUP] {
+        sys::ignore_signal(signal, false)?;
+    }
+    sys::ignore_signal(Signal::SIGCHLD, true)?;
+
+    let mut leftovers = Vec::new();
+    let mut channel = Some(channel);
+    while let Some(Ok(Some((request, fds)))) = channel.as_ref().map(|channel| channel.receive(true)) {
+        let mut fds = fds.into_iter();
+        match (request, fds.next().map(Channel), fds.next()) {
+            (Request::RemoveAtEnd(path), ..) => leftovers.push(path),
+            (Request::Keep(home), Some(socket), mut network) => {
+                let namespaces = CloneFlags::CLONE_NEWPID | CloneFlags::CLONE_NEWNS | CloneFlags::CLONE_NEWUTS;
+                let forked = sys::fork_into(namespaces, || {
+                    channel = None;
+                    keeper::serve(&socket, &home, network.take())
+                });
+                if let Err(error) = forked {
+                    let errno = error.raw_os_error().unwrap_or_default();
+                    let _ = socket.send(&News::Failed { what: "make a PID namespace".into(), errno }, &[]);
+                }
+            }
+            (Request::Keep(_), None, _) => {}
+        }
+    }
+    leftovers.iter().try_for_each(std::fs::remove_file)
+}

@@ -1,0 +1,95 @@
+//! Safe forms of the few system calls that `nix` has only as unsafe ones, or not at all.
+
+use std::io;
+use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, IntoRawFd, OwnedFd};
+
+use nix::errno::Errno;
+use nix::libc;
+use nix::sched::CloneFlags;
+use nix::sys::signal::{SigHandler, Signal};
+use nix::sys::socket::{ControlMessageOwned, MsgFlags, recvmsg};
+use tokio::io::Interest;
+use tokio::io::unix::AsyncFd;
+
+/// Takes the descriptor out of a TAP, and leaves the device to go with its namespace. The kernel then removes all
+/// devices in one batch, where closing each would take 20 ms or more.
+pub(crate) fn persist(tap: tun_tap::Iface) -> io::Result<OwnedFd> {
+    // SAFETY: `into_raw_fd` gives up an open descriptor, so nothing else owns it.
+    let fd = unsafe { OwnedFd::from_raw_fd(tap.into_raw_fd()) };
+    // SAFETY: TUNSETPERSIST takes an integer, and touches no memory of ours.
+    Errno::result(unsafe { libc::ioctl(fd.as_raw_fd(), libc::TUNSETPERSIST, 1 as libc::c_ulong) })?;
+    Ok(fd)
+}
+
+/// The network namespace that a socket was made in.
+pub(crate) fn namespace_of(socket: BorrowedFd) -> io::Result<OwnedFd> {
+    const SIOCGSKNS: libc::Ioctl = 0x894c;
+    // SAFETY: SIOCGSKNS takes no argument.
+    let fd = Errno::result(unsafe { libc::ioctl(socket.as_raw_fd(), SIOCGSKNS) })?;
+    // SAFETY: the call returned a new descriptor.
+    Ok(unsafe { OwnedFd::from_raw_fd(fd) })
+}
+
+/// Has the current tokio runtime watch a descriptor for reading.
+pub(crate) fn watch(fd: OwnedFd) -> io::Result<AsyncFd<OwnedFd>> {
+    // SAFETY: an `OwnedFd` stays open, and the same, for as long as the `AsyncFd` owns it.
+    Ok(unsafe { AsyncFd::register_with_interest(fd, Interest::READABLE) }?)
+}
+
+/// Receives one message, and the descriptors that come with it.
+pub(crate) fn receive(socket: BorrowedFd, buffer: &mut [u8]) -> io::Result<(usize, Vec<OwnedFd>)> {
+    let mut space = nix::cmsg_space!([std::os::fd::RawFd; 2]);
+    let mut buffers = [io::IoSliceMut::new(buffer)];
+    let message = recvmsg::<()>(socket.as_raw_fd(), &mut buffers, Some(&mut space), MsgFlags::MSG_CMSG_CLOEXEC)?;
+    let mut fds = Vec::new();
+    for control in message.cmsgs()? {
+        if let ControlMessageOwned::ScmRights(received) = control {
+            // SAFETY: the kernel has just opened these for us.
+            fds.extend(received.into_iter().map(|fd| unsafe { OwnedFd::from_raw_fd(fd) }));
+        }
+    }
+    Ok((message.bytes, fds))
+}
+
+/// Forks into new namespaces. The child runs `child` and exits with its result.
+pub(crate) fn fork_into(namespaces: CloneFlags, mut child: impl FnMut() -> isize) -> io::Result<()> {
+    let threads =
+        std::fs::metadata("/proc/self/task").map(|tasks| std::os::unix::fs::MetadataExt::nlink(&tasks) - 2)?;
+    assert_eq!(threads, 1, "only a process with one thread may fork");
+    let mut stack = vec![0; 1 << 20];
+    // SAFETY: without CLONE_VM the child has its own copy of the memory, this stack included, and with one thread no
+    // lock is held in that copy. The child's calls are shallow.
+    unsafe { nix::sched::clone(Box::new(&mut child), &mut stack, namespaces, Some(libc::SIGCHLD)) }?;
+    Ok(())
+}
+
+/// Has a signal ignored, or gives it its default action.
+pub(crate) fn ignore_signal(signal: Signal, ignore: bool) -> io::Result<()> {
+    // SAFETY: neither choice runs a handler of ours.
+    unsafe { nix::sys::signal::signal(signal, if ignore { SigHandler::SigIgn } else { SigHandler::SigDfl }) }?;
+    Ok(())
+}
+
+/// Asks that this thread run as soon as it wakes: a short time slice, which needs no privilege and works from Linux
+/// 6.12 on, and a higher weight where that is allowed. Neither can starve other programs.
+pub(crate) fn prefer_this_thread() {
+    const SLICE_NS: u64 = 100_000;
+    // SAFETY: it takes only integers.
+    let nice = unsafe { libc::getpriority(libc::PRIO_PROCESS, 0) };
+    for sched_nice in [(nice - 10).max(-20), nice] {
+        let attributes = libc::sched_attr {
+            size: size_of::<libc::sched_attr>() as u32,
+            sched_policy: libc::SCHED_OTHER as u32,
+            sched_flags: 0,
+            sched_nice,
+            sched_priority: 0,
+            sched_runtime: SLICE_NS,
+            sched_deadline: 0,
+            sched_period: 0,
+        };
+        // SAFETY: the kernel only reads `attributes`, which states its own size.
+        if unsafe { libc::syscall(libc::SYS_sched_setattr, 0, &raw const attributes, 0) } == 0 {
+            return;
+        }
+    }
+}
