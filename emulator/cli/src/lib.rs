@@ -1,6 +1,51 @@
-//! The command line.
+//! The `hoptap` command line. Each subcommand is a file under `commands`, with its arguments and its `main`.
+
+mod commands;
+mod failure;
+mod print;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use hoptap_linux::process::{LAUNCHER_ARGUMENT, serve_as_launcher};
+
+use crate::commands::{check, ctl, exec, list, positions, report, run};
+
+/// Run unmodified Linux programs on an emulated mobile wireless network.
+#[derive(Parser)]
+#[command(name = "hoptap", version, after_help = AFTER_HELP)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+const AFTER_HELP: &str = "Begin with `hoptap run ping-chain`.\n\n\
+    Exit status: 0 success, 1 an expectation or an awaited command failed, 2 bad input, 3 this host cannot run it.";
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Args),
+    Check(check::Args),
+    List(list::Args),
+    Positions(positions::Args),
+    Report(report::Args),
+    Exec(exec::Args),
+    Ctl(ctl::Args),
+}
 
 /// Runs the command that the arguments name.
-pub fn main() -> std::process::ExitCode {
-    std::process::ExitCode::from(2)
+pub fn main() -> ExitCode {
+    if std::env::args_os().nth(1).is_some_and(|argument| argument == LAUNCHER_ARGUMENT) {
+        return if serve_as_launcher().is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE };
+    }
+    let outcome = match Cli::parse().command {
+        Command::Run(args) => run::main(&args),
+        Command::Check(args) => check::main(&args),
+        Command::List(args) => list::main(&args),
+        Command::Positions(args) => positions::main(&args),
+        Command::Report(args) => report::main(&args),
+        Command::Exec(args) => exec::main(&args),
+        Command::Ctl(args) => ctl::main(args),
+    };
+    outcome.unwrap_or_else(failure::Failure::report)
 }

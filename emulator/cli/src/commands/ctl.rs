@@ -1,0 +1,138 @@
+//! `hoptap ctl`.
+
+mod faults;
+
+use std::process::ExitCode;
+
+use hoptap_input::InputError;
+use hoptap_record::{brief, flatten};
+use hoptap_runner::control::{self, NodeView, Request, Status};
+use serde_json::{Map, Value, json};
+
+use super::RunChoice;
+use crate::failure::{Outcome, written};
+use crate::print::summary::shown;
+use crate::print::{self, span, table};
+
+/// Look into a live run, or apply a fault to it
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    run: RunChoice,
+    /// Print JSON in place of a table
+    #[arg(long, global = true)]
+    json: bool,
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// List your live runs
+    Runs,
+    /// Show the run's scenario, folder and time
+    Status,
+    /// Show nodes with their addresses, states and counters
+    Nodes(Chosen),
+    /// Show where nodes are
+    Positions(Chosen),
+    /// Show which nodes hear each node
+    #[command(alias = "neighbors")]
+    Neighbours(Chosen),
+    /// Show the least-hop path between two nodes; the exit status is 1 if there is none
+    Route { from: String, to: String },
+    /// Show the emulator's metrics so far
+    Counters,
+    /// End the run, as Ctrl-C does
+    Stop,
+    #[command(flatten)]
+    Fault(faults::Verb),
+}
+
+#[derive(clap::Args)]
+struct Chosen {
+    /// Nodes or groups [default: all]
+    nodes: Vec<String>,
+}
+
+/// An answer in both forms.
+struct Shown(Value, String);
+
+pub(crate) fn main(args: Args) -> Outcome {
+    let connect = || args.run.connect();
+    let views = |Chosen { nodes }| connect()?.ask::<Vec<NodeView>>(&Request::Nodes { nodes });
+    let Shown(json, text) = match args.action {
+        Action::Runs => {
+            let runs: Vec<_> = control::runs().into_iter().map(|(status, _)| status).collect();
+            Shown(json!(runs), statuses(&runs))
+        }
+        Action::Status => {
+            connect()?.ask(&Request::Status {}).map(|status: Status| Shown(json!(status), statuses(&[status])))?
+        }
+        Action::Nodes(chosen) => nodes(&views(chosen)?),
+        Action::Positions(chosen) => positions(&views(chosen)?),
+        Action::Neighbours(chosen) => neighbours(&views(chosen)?),
+        Action::Route { from, to } => {
+            route(&from, &to, connect()?.ask(&Request::Route { from: from.clone(), to: to.clone() })?)
+        }
+        Action::Counters => counters(connect()?.ask(&Request::Counters {})?),
+        Action::Stop => return act(connect(), &Request::Stop {}),
+        Action::Fault(verb) => return act(connect(), &Request::Fault { fault: verb.into_table() }),
+    };
+    let status = written(print::to_stdout(&if args.json { format!("{json:#}") } else { text }))?;
+    Ok(if json.is_null() { ExitCode::FAILURE } else { status })
+}
+
+fn act(client: Result<control::Client, InputError>, request: &Request) -> Outcome {
+    client?.ask::<()>(request)?;
+    Ok(ExitCode::SUCCESS)
+}
+
+fn headed(heading: &str, rows: impl Iterator<Item = Vec<String>>) -> String {
+    table(std::iter::once(heading.split(' ').map(str::to_owned).collect()).chain(rows))
+}
+
+fn statuses(runs: &[Status]) -> String {
+    let row = |run: &Status| {
+        let time = span(run.time) + &run.duration.map(|whole| format!(" of {}", span(whole))).unwrap_or_default();
+        vec![run.id.clone(), run.scenario.clone(), run.nodes.to_string(), time, shown(&run.folder)]
+    };
+    headed("RUN SCENARIO NODES TIME FOLDER", runs.iter().map(row))
+}
+
+fn nodes(views: &[NodeView]) -> Shown {
+    let row = |NodeView { counters, ipv4, ipv6, state, neighbours, .. }: &NodeView| {
+        let reasons = counters.dropped.by_reason().into_iter().filter(|(_, count)| *count > 0);
+        let dropped: Vec<_> = reasons.map(|(reason, count)| format!("{count} {reason}")).collect();
+        let counts =
+            [neighbours.len() as u64, counters.transmissions, counters.delivered].map(|count| count.to_string());
+        [&counters.name, ipv4, ipv6, state].into_iter().cloned().chain(counts).chain([dropped.join(", ")]).collect()
+    };
+    Shown(json!(views), headed("NODE IPV4 IPV6 STATE NEIGHBOURS SENT RECEIVED DROPPED", views.iter().map(row)))
+}
+
+fn positions(views: &[NodeView]) -> Shown {
+    let row = |view: &NodeView| {
+        let coordinates = view.position.into_iter().flatten().map(|metres| format!("{metres:.2}"));
+        std::iter::once(view.counters.name.clone()).chain(coordinates).collect()
+    };
+    let by_name = views.iter().map(|view| (view.counters.name.clone(), json!(view.position)));
+    Shown(Value::Object(by_name.collect()), headed("NODE X Y Z", views.iter().map(row)))
+}
+
+fn neighbours(views: &[NodeView]) -> Shown {
+    let by_name = views.iter().map(|view| (view.counters.name.clone(), json!(view.neighbours)));
+    let rows = views.iter().map(|view| vec![view.counters.name.clone(), view.neighbours.join(" ")]);
+    Shown(Value::Object(by_name.collect()), headed("NODE NEIGHBOURS", rows))
+}
+
+fn route(from: &str, to: &str, path: Option<Vec<String>>) -> Shown {
+    let describe =
+        |path: &Vec<String>| format!("{}  ({})", path.join(" > "), print::counted(path.len() as u64 - 1, "hop"));
+    Shown(json!(path), path.map_or_else(|| format!("no route from {from} to {to}"), |path| describe(&path)))
+}
+
+fn counters(metrics: Map<String, Value>) -> Shown {
+    let text = table(flatten(&metrics).into_iter().map(|(name, value)| vec![name, brief(value)]));
+    Shown(metrics.into(), text)
+}

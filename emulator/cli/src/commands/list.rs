@@ -1,0 +1,28 @@
+//! `hoptap list`.
+
+use std::path::Path;
+
+use hoptap_scenario::Source;
+
+use crate::failure::{Outcome, written};
+use crate::print::{self, STRONG, table};
+
+/// List the bundled scenarios and sweeps, or print one as a start for your own
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The one to print
+    name: Option<String>,
+}
+
+pub(crate) fn main(args: &Args) -> Outcome {
+    let section = |heading, entries: Vec<(String, String)>| {
+        format!(
+            "{STRONG}{heading}{STRONG:#}\n{}",
+            table(entries.into_iter().map(|(name, about)| vec![format!("  {name}"), about]))
+        )
+    };
+    written(print::to_stdout(&match &args.name {
+        Some(name) => Source::find(name, Path::new(""))?.text(),
+        None => section("Scenarios, for `hoptap run NAME`:", hoptap_scenario::bundled()),
+    }))
+}

@@ -1,0 +1,117 @@
+//! `hoptap run`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use hoptap_input::{Bytes, InputError};
+use hoptap_linux::{HostError, ports};
+use hoptap_runner::{CaptureOptions, Options};
+use hoptap_scenario::Plan;
+use nix::sys::signal::Signal;
+
+use super::{Overrides, check};
+use crate::failure::Outcome;
+use crate::print::progress::{Display, Silent};
+use crate::print::{self, summary};
+
+/// Run a scenario and write its run folder
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// A scenario file, or a name from `hoptap list`
+    scenario: String,
+    /// The run folder [default: a new one under runs/]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Replace an earlier run in that folder
+    #[arg(long)]
+    force: bool,
+    #[command(flatten)]
+    overrides: Overrides,
+    /// Write every hop of every frame to capture.pcapng
+    #[arg(long)]
+    capture: bool,
+    /// Capture only the frames from and to these nodes or groups
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    capture_nodes: Vec<String>,
+    /// End the capture when its file has this size, such as 100MB
+    #[arg(long, value_name = "SIZE")]
+    capture_size: Option<Bytes>,
+    /// Print only failures and warnings
+    #[arg(long, short)]
+    quiet: bool,
+    /// Leave report.html to a later `hoptap report`
+    #[arg(long)]
+    no_report: bool,
+    /// How frames are read and written
+    #[arg(long, value_name = "PATH", env = "HOPTAP_FRAME_LOOP", default_value = "auto")]
+    frame_loop: FrameLoop,
+    /// Die with this process, which must be the parent
+    #[arg(long, hide = true)]
+    parent: Option<i32>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum FrameLoop {
+    /// io_uring where the host allows it, and else epoll
+    Auto,
+    #[value(name = "io_uring", alias = "io-uring")]
+    IoUring,
+    Epoll,
+}
+
+pub(crate) fn main(args: &Args) -> Outcome {
+    let plan = args.overrides.plan(&args.scenario)?;
+    let mut warnings = plan.notes.clone();
+    warnings.extend(hoptap_runner::neighbour_warning(&plan, || check::forecast(&plan).most_links));
+    let options = Options {
+        out: args.out.clone(),
+        force: args.force,
+        capture: args.capture_options(&plan)?,
+        path: match args.frame_loop {
+            FrameLoop::Auto => None,
+            FrameLoop::IoUring => Some(ports::Path::IoUring),
+            FrameLoop::Epoll => Some(ports::Path::Epoll),
+        },
+        warnings,
+    };
+    args.parent.map(die_with).transpose()?;
+    let (folder, mut result) = if args.quiet {
+        hoptap_runner::run(&plan, &options, &mut Silent)?
+    } else {
+        options.warnings.iter().for_each(|warning| print::to_stderr(&print::warning(warning)));
+        let (folder, mut result) = hoptap_runner::run(&plan, &options, &mut Display::new(&plan))?;
+        result.warnings.retain(|warning| !options.warnings.contains(warning));
+        (folder, result)
+    };
+    if !args.no_report
+        && let Err(error) = hoptap_report::write(&folder)
+    {
+        result.warnings.push(format!("There is no report: {error}."));
+    }
+
+    if !args.quiet {
+        let awaited: Vec<_> = plan.nodes.iter().filter(|node| node.wait).map(|node| node.name.as_str()).collect();
+        // The verdict is in the exit status, even if nobody reads on.
+        let _ = print::to_stdout(&summary::whole(&result, &folder, &awaited));
+    } else if !result.passed || !result.warnings.is_empty() {
+        print::to_stderr(&summary::trouble(&result));
+    }
+    Ok(if result.passed { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+impl Args {
+    fn capture_options(&self, plan: &Plan) -> Result<Option<CaptureOptions>, InputError> {
+        let nodes = plan.names.select(&self.capture_nodes).map_err(|error| error.in_file("--capture-nodes"))?;
+        let is_wanted = self.capture || !self.capture_nodes.is_empty() || self.capture_size.is_some();
+        Ok(is_wanted.then(|| CaptureOptions { nodes, size: self.capture_size.map(|size| size.0) }))
+    }
+}
+
+/// So that the runs of a sweep that is killed go with it.
+fn die_with(parent: i32) -> Result<(), HostError> {
+    let asked = nix::sys::prctl::set_pdeathsig(Signal::SIGKILL);
+    let is_alive = nix::unistd::getppid().as_raw() == parent;
+    asked
+        .and(if is_alive { Ok(()) } else { Err(nix::errno::Errno::ESRCH) })
+        .map_err(|error| HostError::failed("follow the sweep", error))
+}

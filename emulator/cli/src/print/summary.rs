@@ -1,0 +1,108 @@
+//! The closing summary of a run.
+
+use std::fmt::Write;
+use std::path::Path;
+
+use hoptap_record::{Measured, RunFolder, Summary, brief};
+use indicatif::HumanCount;
+use serde_json::Value;
+
+use super::{BAD, GOOD, STRONG, counted, plain, span, table, warning};
+
+/// The rest of an analysis's figures are in the report.
+const MOST_FIGURES: usize = 12;
+const OUTPUT_LINES: usize = 6;
+
+/// All of it. `awaited` are the nodes whose output the user is waiting for.
+pub(crate) fn whole(summary: &Summary, folder: &RunFolder, awaited: &[&str]) -> String {
+    let mut text = String::new();
+    if let ([name], true) = (awaited, summary.failures.is_empty()) {
+        let [stdout, _] = RunFolder::logs(&folder.node(name));
+        let output = RunFolder::tail(&stdout, OUTPUT_LINES);
+        if !output.is_empty() {
+            let _ = write!(text, "\n{STRONG}{name}{STRONG:#} printed last:\n{}", indented(&output));
+        }
+    }
+    let (nodes, duration) = (counted(summary.nodes.len() as u64, "node"), span(summary.duration));
+    let _ =
+        writeln!(text, "\n{STRONG}{}{STRONG:#}: {nodes}, {duration}, seed {}", plain(&summary.scenario), summary.seed);
+    text += &table(
+        network_rows(summary)
+            .into_iter()
+            .chain(own_rows(summary))
+            .map(|(name, value)| vec![format!("  {name}"), value]),
+    );
+    text += "\n";
+    for verdict in summary.expectations.iter().filter(|verdict| verdict.passed) {
+        let _ = writeln!(text, "{GOOD}ok{GOOD:#}      {}  ({})", plain(&verdict.expect), plain(&verdict.explanation()));
+    }
+    text += &trouble(summary);
+    let verdict = if summary.passed { format!("{GOOD}Passed.{GOOD:#}") } else { format!("{BAD}Failed.{BAD:#}") };
+    let results = Some(folder.report()).filter(|report| report.exists()).unwrap_or_else(|| folder.summary());
+    text + &format!("{verdict} See {}", plain(&shown(&results)))
+}
+
+/// Only what went wrong.
+pub(crate) fn trouble(summary: &Summary) -> String {
+    let mut text = String::new();
+    for verdict in summary.expectations.iter().filter(|verdict| !verdict.passed) {
+        let _ = writeln!(text, "{BAD}FAILED{BAD:#}  {}  ({})", plain(&verdict.expect), plain(&verdict.explanation()));
+    }
+    for failure in &summary.failures {
+        let what = plain(&format!("{}: `{}` {}", failure.name, failure.command.trim(), failure.reason));
+        let _ = write!(text, "{BAD}FAILED{BAD:#}  {what}\n{}", indented(&failure.log_tail));
+    }
+    summary.warnings.iter().for_each(|sentence| text += &(warning(sentence) + "\n"));
+    text
+}
+
+/// A path as short as it is from here.
+pub(crate) fn shown(path: &Path) -> String {
+    let here = std::env::current_dir().unwrap_or_default();
+    let relative = path.strip_prefix(here).ok().filter(|relative| !relative.as_os_str().is_empty());
+    relative.unwrap_or(path).display().to_string()
+}
+
+fn indented(text: &str) -> String {
+    plain(text).lines().map(|line| format!("  | {line}").trim_end().to_owned() + "\n").collect()
+}
+
+fn network_rows(summary: &Summary) -> [(String, String); 4] {
+    let count = |name| summary.metric(name).and_then(Value::as_u64).unwrap_or(0);
+    let number = |name| summary.metric(name).and_then(Value::as_f64).unwrap_or(0.0);
+    let reasons = summary.metric("net.dropped").and_then(Value::as_object).into_iter().flatten();
+    let reasons = reasons
+        .filter_map(|(reason, count)| Some(format!("{} {reason}", HumanCount(count.as_u64().filter(|n| *n > 0)?))));
+    let dropped = Some(reasons.collect::<Vec<_>>().join(", ")).filter(|list| !list.is_empty());
+    let [median, p99, worst] =
+        ["timing.late_p50_us", "timing.late_p99_us", "timing.late_max_us"].map(|name| span(number(name) / 1e6));
+    let kept = if summary.fell_behind { "fell behind" } else { "kept time" };
+    let changes = counted(count("topology.link_changes"), "link change");
+    [
+        (
+            "frames",
+            format!(
+                "{}, {} delivered",
+                counted(count("net.transmissions"), "transmission"),
+                HumanCount(count("net.delivered"))
+            ),
+        ),
+        ("dropped", dropped.unwrap_or_else(|| "none".into())),
+        ("connected", format!("{:.1}% of pairs, {changes}", number("topology.connected") * 100.0)),
+        ("emulator", format!("{kept}: late by {median} at the median, {p99} at p99, {worst} at worst")),
+    ]
+    .map(|(name, value)| (name.to_owned(), value))
+}
+
+/// The analyses' headline figures, and the derived metrics.
+fn own_rows(summary: &Summary) -> Vec<(String, String)> {
+    let built_in = Measured::default().into_metrics();
+    let is_scalar = |value: &Value| !(value.is_object() || value.is_array());
+    let mut rows = Vec::new();
+    for (name, value) in summary.metrics.iter().filter(|(name, _)| !built_in.contains_key(*name)) {
+        let figures = value.as_object().into_iter().flatten().filter(|(_, value)| is_scalar(value)).take(MOST_FIGURES);
+        rows.extend(figures.map(|(key, value)| (format!("{name}.{key}"), brief(value))));
+        rows.extend(is_scalar(value).then(|| (name.clone(), brief(value))));
+    }
+    rows
+}

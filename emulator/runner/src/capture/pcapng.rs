@@ -1,0 +1,96 @@
+//! Sightings as pcapng: an interface for each node, a packet for each transmission or drop, and its fate as a comment.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+use std::time::Duration;
+
+use hoptap_scenario::Names;
+use hoptap_world::{NodeId, Sighting, Time};
+use pcap_file::DataLink;
+use pcap_file::pcapng::blocks::enhanced_packet::{EnhancedPacketBlock, EnhancedPacketOption};
+use pcap_file::pcapng::blocks::interface_description::{
+    InterfaceDescriptionBlock, InterfaceDescriptionOption as Describe, InterfaceTsResolution,
+};
+use pcap_file::pcapng::blocks::interface_statistics::{InterfaceStatisticsBlock, InterfaceStatisticsOption};
+use pcap_file::pcapng::blocks::name_resolution::{Ipv4Record, Ipv6Record, NameResolutionBlock, Record};
+use pcap_file::pcapng::blocks::opt_common::CommonOption;
+use pcap_file::pcapng::blocks::section_header::{SectionHeaderBlock, SectionHeaderOption};
+use pcap_file::pcapng::{PcapNgBlock, PcapNgWriter};
+
+/// The direction bits of a packet's flags.
+const OUTBOUND: u32 = 2;
+/// A comment names at most this many of the nodes that lost a broadcast.
+const MOST_NAMED: usize = 200;
+const VALID: &str = "these blocks are valid, and memory takes any write";
+
+/// Encodes into memory; the owner takes the bytes out.
+pub(super) struct Encoder {
+    writer: PcapNgWriter<Vec<u8>>,
+    names: Arc<Names>,
+}
+
+impl Encoder {
+    /// Begins with the header.
+    pub fn new(names: Arc<Names>, nodes: usize) -> Self {
+        let program = SectionHeaderOption::UserApplication(concat!("hoptap ", env!("CARGO_PKG_VERSION")).into());
+        let section = SectionHeaderBlock { options: vec![program], ..SectionHeaderBlock::default() };
+        let writer = PcapNgWriter::with_section_header(Vec::new(), section).expect(VALID);
+        let mut encoder = Self { writer, names: names.clone() };
+        let mut records = Vec::new();
+        for node in NodeId::all(nodes) {
+            let name = Cow::from(names.of(node));
+            let nanoseconds = Describe::IfTsResol(InterfaceTsResolution::new(false, 9).expect(VALID));
+            let options = vec![Describe::IfName(name.clone()), nanoseconds];
+            encoder.write(InterfaceDescriptionBlock { linktype: DataLink::ETHERNET, snaplen: 65_535, options });
+            records.push(Record::Ipv4(Ipv4Record { ip_addr: node.ipv4(), names: vec![name.clone()] }));
+            records.push(Record::Ipv6(Ipv6Record { ip_addr: node.ipv6(), names: vec![name.clone()] }));
+            records.push(Record::Ipv6(Ipv6Record { ip_addr: node.link_local(), names: vec![name] }));
+        }
+        encoder.write(NameResolutionBlock { records, options: Vec::new() });
+        encoder
+    }
+
+    pub fn bytes(&mut self) -> &mut Vec<u8> {
+        self.writer.get_mut()
+    }
+
+    /// `missed` is how many packets were left out since the last one.
+    pub fn packet(&mut self, sighting: &Sighting, missed: u64) {
+        let options = [
+            sighting.sent.then_some(EnhancedPacketOption::Flags(OUTBOUND)),
+            (missed > 0).then_some(EnhancedPacketOption::DropCount(missed)),
+            self.fate(sighting).map(|fate| EnhancedPacketOption::Common(CommonOption::Comment(fate.into()))),
+        ];
+        self.write(EnhancedPacketBlock {
+            interface_id: sighting.from.0.into(),
+            timestamp: Duration::from_nanos(sighting.at.0),
+            original_len: sighting.frame.len() as u32,
+            data: sighting.frame.into(),
+            options: options.into_iter().flatten().collect(),
+        });
+    }
+
+    /// Ends with how many packets were left out in all.
+    pub fn close(&mut self, at: Time, missed: u64) {
+        let options = vec![InterfaceStatisticsOption::IsbIfDrop(missed)];
+        self.write(InterfaceStatisticsBlock { interface_id: 0, timestamp: Duration::from_nanos(at.0), options });
+    }
+
+    fn fate(&self, sighting: &Sighting) -> Option<String> {
+        let toward = || sighting.to.map(|to| format!(" (to {})", self.names.of(to))).unwrap_or_default();
+        match (sighting.dropped, sighting.missed_by) {
+            (Some(reason), _) if sighting.sent => Some(format!("dropped: {}{}", reason.name(), toward())),
+            (Some(reason), _) => Some(format!("dropped: {}{}, not a transmission", reason.name(), toward())),
+            (None, []) => sighting.retried.then(|| format!("lost{}, and sent again", toward())),
+            (None, missed_by) => {
+                let names: Vec<_> = missed_by.iter().take(MOST_NAMED).map(|node| self.names.of(*node)).collect();
+                let more = if missed_by.len() > MOST_NAMED { " and others" } else { "" };
+                Some(format!("dropped: loss (to {}{more})", names.join(", ")))
+            }
+        }
+    }
+
+    fn write<'a>(&mut self, block: impl PcapNgBlock<'a>) {
+        self.writer.write_pcapng_block(block).expect(VALID);
+    }
+}

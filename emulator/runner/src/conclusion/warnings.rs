@@ -1,0 +1,41 @@
+//! What a reader must be told before trusting a run's figures.
+
+use hoptap_record::Measured;
+
+/// Says so if fewer than half of the pairs of nodes have a path, on average.
+pub fn partition_warning(connected: f64) -> Option<String> {
+    (connected < 0.5).then(|| {
+        format!(
+            "The network is mostly partitioned: on average only {:.1}% of the pairs of nodes have a path. \
+             A longer radio.range, a smaller area or more nodes would join it.",
+            connected * 100.0
+        )
+    })
+}
+
+/// Says so if the emulator lost frames, or was late by enough to matter.
+pub(super) fn fell_behind(
+    Measured { net, timing, .. }: &Measured,
+    time_scale: f64,
+    real_seconds: f64,
+) -> Option<String> {
+    let (p99, worst) = (timing.late_p99_us / 1e6, timing.late_max_us / 1e6);
+    // A real millisecond is within any busy host's noise, and a tenth of a scenario second within few protocols' notice.
+    let is_late = p99 > 0.02 || (p99 > 0.001 && p99 * time_scale > 0.1);
+    let was_stalled = worst > 0.25 || timing.stalled_ms / 1e3 > (0.02 * real_seconds).max(0.1);
+    let findings = [
+        (net.dropped.overload > 0).then(|| format!("it lost {} frames (net.dropped.overload)", net.dropped.overload)),
+        is_late.then(|| format!("1% of deliveries were {:.1} ms late or more", p99 * 1e3)),
+        was_stalled.then(|| {
+            format!("it was held up for {:.0} ms in all, and late by {:.0} ms at worst", timing.stalled_ms, worst * 1e3)
+        }),
+    ];
+    let findings: Vec<_> = findings.into_iter().flatten().collect();
+    (!findings.is_empty()).then(|| {
+        format!(
+            "The emulator fell behind: {}. That is not the radio's doing. \
+             Lower time_scale or the traffic, set radio.rate, or give it an idle core.",
+            findings.join(", and ")
+        )
+    })
+}

@@ -1,0 +1,92 @@
+//! Finding live runs and talking to them.
+
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::os::unix::net::UnixStream;
+use std::path::Path;
+use std::time::Duration;
+
+use hoptap_input::InputError;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use super::{RUN_VARIABLE, Request, Status, directory};
+
+/// A run that is stopped, or busy making its nodes, does not hold up the search for the others longer than this.
+const PATIENCE: Duration = Duration::from_secs(10);
+
+/// A request that failed.
+pub type ControlError = InputError;
+
+/// A connection to a live run.
+pub struct Client(BufReader<UnixStream>);
+
+/// This user's live runs, each with a connection to it.
+pub fn runs() -> Vec<(Status, Client)> {
+    let folder = directory();
+    let sockets = directory::check(&folder).and_then(|()| std::fs::read_dir(folder)).into_iter().flatten().flatten();
+    let sockets = sockets.map(|entry| entry.path()).filter(|path| path.extension().is_some_and(|kind| kind == "sock"));
+    let mut runs: Vec<_> = sockets.filter_map(|path| Client::open(&path)).collect();
+    runs.sort_by(|(a, _), (b, _)| a.id.cmp(&b.id));
+    runs
+}
+
+impl Client {
+    /// Connects to the run with this id, run folder or scenario name; with `None`, to the one that there is.
+    pub fn connect(run: Option<&str>) -> Result<Self, ControlError> {
+        let named = run.map(str::to_owned).or_else(|| std::env::var(RUN_VARIABLE).ok());
+        let folder = named.as_ref().and_then(|name| std::fs::canonicalize(name).ok());
+        let is_meant = |status: &Status| {
+            named.as_ref().is_none_or(|name| [&status.id, &status.scenario].contains(&name))
+                || folder.as_ref() == Some(&status.folder)
+        };
+        let (mut meant, others): (Vec<_>, Vec<_>) = runs().into_iter().partition(|(status, _)| is_meant(status));
+        let choices = |runs: &[(Status, Self)]| {
+            let ids: Vec<_> =
+                runs.iter().map(|(status, _)| format!("--run {} ({})", status.id, status.scenario)).collect();
+            format!("add one of {}", ids.join(", "))
+        };
+        match (meant.len(), others.len()) {
+            (1, _) => Ok(meant.remove(0).1),
+            (0, 0) => Err(InputError::new("no run is going").mend(
+                "start one with `hoptap run`, as the same user: a run that was started with sudo needs sudo here too",
+            )),
+            (0, _) => {
+                Err(InputError::new(format!("there is no run `{}`", named.unwrap_or_default())).mend(choices(&others)))
+            }
+            (count, _) => Err(InputError::new(format!("{count} runs are going")).mend(choices(&meant))),
+        }
+    }
+
+    /// Sends a request and waits for its answer.
+    pub fn ask<T: DeserializeOwned>(&mut self, request: &Request) -> Result<T, ControlError> {
+        let lost = |error: io::Error| InputError::new(format!("the run has ended, or does not answer: {error}"));
+        let mut answer = self.exchange(request).map_err(lost)?;
+        if let Some(message) = answer["error"].as_str() {
+            let error = InputError::new(message);
+            return Err(answer["mend"].as_str().into_iter().fold(error, InputError::mend));
+        }
+        serde_json::from_value(answer["ok"].take()).map_err(|error| lost(error.into()))
+    }
+
+    /// The bytes that follow the answer to [`Request::Capture`].
+    pub fn into_stream(self) -> impl Read {
+        self.0
+    }
+
+    fn open(path: &Path) -> Option<(Status, Self)> {
+        let mut client = Self(BufReader::new(UnixStream::connect(path).ok()?));
+        client.0.get_ref().set_read_timeout(Some(PATIENCE)).ok()?;
+        let status = client.ask(&Request::Status {}).ok()?;
+        client.0.get_ref().set_read_timeout(None).ok()?;
+        Some((status, client))
+    }
+
+    fn exchange(&mut self, request: &Request) -> io::Result<Value> {
+        self.0.get_mut().write_all(format!("{}\n", serde_json::to_string(request)?).as_bytes())?;
+        let mut line = String::new();
+        match self.0.read_line(&mut line)? {
+            0 => Err(io::ErrorKind::UnexpectedEof.into()),
+            _ => Ok(serde_json::from_str(&line)?),
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! The listening end: it reads requests, and leaves the answering to the supervisor.
+
+use std::io;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use hoptap_input::InputError;
+use hoptap_world::NodeId;
+use serde_json::{Value, json};
+use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
+use tokio::net::{UnixListener, UnixStream};
+use tokio::sync::{mpsc, oneshot};
+
+use super::{Request, directory};
+use crate::supervisor::Input;
+
+const LONGEST_REQUEST: u64 = 1 << 20;
+
+pub(crate) enum Answer {
+    Value(Value),
+    /// The connection becomes a capture of these nodes.
+    Capture(Vec<NodeId>),
+}
+
+pub(crate) type Reply = oneshot::Sender<Result<Answer, InputError>>;
+
+/// The socket's file, which goes when this is dropped.
+pub(crate) struct Server {
+    pub id: String,
+    pub path: PathBuf,
+    task: tokio::task::JoinHandle<()>,
+}
+
+impl Server {
+    pub fn start(folder: &Path, inputs: mpsc::UnboundedSender<Input>) -> io::Result<Self> {
+        directory::create(folder)?;
+        // Containers that share the folder can have the same process ids.
+        let pid = std::process::id();
+        let ids = (1..).map(|n| if n == 1 { pid.to_string() } else { format!("{pid}-{n}") });
+        let mut places = ids.map(|id| (folder.join(format!("{id}.sock")), id));
+        let is_free = |(path, _): &(PathBuf, String)| std::os::unix::net::UnixStream::connect(path).is_err();
+        let (path, id) = places.find(is_free).unwrap_or_default();
+        let _ = std::fs::remove_file(&path);
+        let listener = UnixListener::bind(&path)?;
+        std::fs::set_permissions(&path, std::fs::Permissions::from_mode(0o600))?;
+        let task = tokio::spawn(async move {
+            loop {
+                match listener.accept().await {
+                    Ok((stream, _)) if is_owner(&stream) => drop(tokio::spawn(converse(stream, inputs.clone()))),
+                    Ok(_) => {}
+                    // Most likely out of descriptors, until a client leaves.
+                    Err(_) => tokio::time::sleep(std::time::Duration::from_millis(100)).await,
+                }
+            }
+        });
+        Ok(Self { id, path, task })
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.task.abort();
+        let _ = std::fs::remove_file(&self.path);
+    }
+}
+
+fn is_owner(stream: &UnixStream) -> bool {
+    stream.peer_cred().is_ok_and(|peer| peer.uid() == nix::unistd::geteuid().as_raw())
+}
+
+async fn converse(stream: UnixStream, inputs: mpsc::UnboundedSender<Input>) -> io::Result<()> {
+    let mut stream = BufReader::new(stream);
+    loop {
+        let mut line = Vec::new();
+        if (&mut stream).take(LONGEST_REQUEST).read_until(b'\n', &mut line).await? == 0 {
+            return Ok(());
+        }
+        let (reply, answer) = oneshot::channel();
+        match serde_json::from_slice::<Request>(&line) {
+            Ok(request) => drop(inputs.send(Input::Request(request, reply))),
+            Err(error) => {
+                let example = r#"send one JSON object on a line, such as {"command": "status"}"#;
+                let _ = reply.send(Err(InputError::new(format!("this is no request: {error}")).mend(example)));
+            }
+        }
+        let answer = answer.await.map_err(io::Error::other)?;
+        let text = match &answer {
+            Ok(Answer::Value(value)) => json!({ "ok": value }),
+            Ok(Answer::Capture(_)) => json!({ "ok": null }),
+            Err(error) => json!({ "error": error.message(), "mend": error.help() }),
+        };
+        stream.write_all(format!("{text}\n").as_bytes()).await?;
+        if let Ok(Answer::Capture(nodes)) = answer {
+            let _ = inputs.send(Input::Reader(stream.into_inner().into_std()?, nodes));
+            return Ok(());
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! Where the world's decisions go: frames to the TAPs, sightings to the capture, and changes to the journal.
+
+use std::io;
+use std::time::Instant;
+
+use hoptap_linux::ports::{BATCH, Batch, Ports};
+use hoptap_world::{Change, Fault, NodeId, NodeVerb, Output, Sighting, Time};
+
+use super::Lateness;
+use crate::capture::Tap;
+use crate::clock::Clock;
+use crate::journal::Entry;
+
+pub(super) struct Shell {
+    pub ports: Box<dyn Ports>,
+    pub clock: Clock,
+    pub lateness: Lateness,
+    pub capture: Tap,
+    pub entries: Vec<Entry>,
+    /// The node faults that the supervisor has not heard of yet.
+    pub faults: Vec<(NodeVerb, NodeId)>,
+    /// The ports that refused a frame which the world counts as delivered.
+    pub refused: Vec<usize>,
+    /// Whether what changes now does so because `ctl` asked.
+    pub by_ctl: bool,
+    outbox: Batch,
+    dues: Vec<Time>,
+    failure: io::Result<()>,
+}
+
+impl Shell {
+    pub fn new(ports: Box<dyn Ports>, clock: Clock, capture: Tap) -> Self {
+        let (lateness, entries, faults, refused, by_ctl, outbox) = Default::default();
+        Self {
+            ports,
+            clock,
+            lateness,
+            capture,
+            entries,
+            faults,
+            refused,
+            by_ctl,
+            outbox,
+            dues: Vec::with_capacity(BATCH),
+            failure: Ok(()),
+        }
+    }
+
+    /// Writes the frames that are due.
+    pub fn flush(&mut self) -> io::Result<()> {
+        self.send();
+        std::mem::replace(&mut self.failure, Ok(()))
+    }
+
+    fn send(&mut self) {
+        if self.outbox.is_empty() {
+            return;
+        }
+        if let Err(error) = self.ports.send(&self.outbox, &mut self.refused) {
+            self.failure = Err(error);
+        }
+        // Each frame is charged with the end of its batch, which errs on the late side.
+        let written = self.clock.scenario(Instant::now());
+        for together in self.dues.chunk_by(|a, b| a == b) {
+            self.lateness.record(self.clock.span(written - together[0]), together.len());
+        }
+        self.outbox.clear();
+        self.dues.clear();
+    }
+}
+
+impl Output for Shell {
+    fn deliver(&mut self, due: Time, to: NodeId, frame: &[u8]) {
+        self.outbox.push(to.index(), frame);
+        self.dues.push(due);
+        if self.outbox.is_full() {
+            self.send();
+        }
+    }
+
+    fn sight(&mut self, sighting: &Sighting) {
+        self.capture.record(sighting);
+    }
+
+    fn change(&mut self, at: Time, change: Change) {
+        if let Change::Fault(Fault::Node(verb, node)) = change {
+            self.faults.push((verb, node));
+        }
+        let by_ctl = self.by_ctl && matches!(change, Change::Fault(_));
+        self.entries.push(Entry::Change(at, change, by_ctl));
+    }
+}
+
+/// Keeps what a world reports while it is made, before there is a clock.
+#[derive(Default)]
+pub(super) struct Opening(pub Vec<Change>);
+
+impl Output for Opening {
+    fn deliver(&mut self, _: Time, _: NodeId, _: &[u8]) {}
+
+    fn change(&mut self, _: Time, change: Change) {
+        self.0.push(change);
+    }
+}

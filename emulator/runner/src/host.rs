@@ -1,0 +1,64 @@
+//! What a plan needs of the host: descriptors, networks, and the files that nodes see in `/etc`.
+
+use std::fmt::Write;
+use std::path::Path;
+use std::{fs, io};
+
+use hoptap_linux::network::{self, Addressing, Peer, Reachability};
+use hoptap_scenario::Plan;
+use hoptap_world::address::{GATEWAY_IPV4, GATEWAY_IPV6, GATEWAY_MAC, IPV4_BROADCAST, IPV4_NETWORK, IPV6_NETWORK};
+use hoptap_world::{NodeId, Routing};
+
+/// Under `routing = "none"`, up to this many nodes know each other's MACs from the start. The entries grow with the
+/// square of it; larger networks use ARP.
+const MOST_ACQUAINTED: usize = 128;
+
+/// How many files a run of this plan has open at most.
+pub fn descriptors_needed(plan: &Plan) -> u64 {
+    (2 * plan.nodes.len() + plan.nodes.iter().filter(|node| node.runs_commands()).count() + 64) as u64
+}
+
+/// Says so if the host's limit on ARP entries, which all namespaces share, may be too low for `links` links.
+pub fn neighbour_warning(plan: &Plan, links: impl FnOnce() -> usize) -> Option<String> {
+    let links = (plan.routing == Routing::None && plan.nodes.len() > MOST_ACQUAINTED).then(links)?;
+    // A container does not see the limit, and then the kernel's default is the best guess.
+    let limit = network::neighbour_limit().unwrap_or(1024);
+    (links > limit).then(|| {
+        format!(
+            "These nodes can need {links} ARP entries, and the host allows {limit} in all; past that, sending fails. \
+             Raise the sysctls net.ipv4.neigh.default.gc_thresh3 and net.ipv6.neigh.default.gc_thresh3 on the host."
+        )
+    })
+}
+
+pub(crate) fn peer(node: NodeId) -> Peer {
+    Peer { mac: node.mac(), ipv4: node.ipv4(), ipv6: node.ipv6() }
+}
+
+pub(crate) fn addressing(plan: &Plan) -> Addressing {
+    let reachability = match (plan.routing, plan.nodes.len()) {
+        (Routing::None, count @ ..=MOST_ACQUAINTED) => {
+            Reachability::OnLink { known: NodeId::all(count).map(peer).collect() }
+        }
+        (Routing::None, _) => Reachability::OnLink { known: Vec::new() },
+        _ => Reachability::Gateway(Peer { mac: GATEWAY_MAC, ipv4: GATEWAY_IPV4, ipv6: GATEWAY_IPV6 }),
+    };
+    Addressing { ipv4_prefix: IPV4_NETWORK.1, ipv6_prefix: IPV6_NETWORK.1, broadcast: IPV4_BROADCAST, reachability }
+}
+
+/// Writes the files that stand in for the host's in `/etc`.
+pub(crate) fn write_etc(folder: &Path, plan: &Plan) -> io::Result<()> {
+    let mut hosts = String::from("127.0.0.1 localhost\n");
+    let nodes = NodeId::all(plan.nodes.len()).zip(&plan.nodes);
+    nodes.clone().for_each(|(id, node)| _ = writeln!(hosts, "{} {}", id.ipv4(), node.name));
+    if network::has_ipv6() {
+        hosts += "::1 localhost ip6-localhost ip6-loopback\nff02::1 ip6-allnodes\nff02::2 ip6-allrouters\n";
+        nodes.for_each(|(id, node)| _ = writeln!(hosts, "{} {}", id.ipv6(), node.name));
+    }
+    fs::create_dir_all(folder)?;
+    fs::write(folder.join("hosts"), hosts)?;
+    // Nothing listens there, so a name that is no node's fails at once, and no query goes on the air.
+    fs::write(folder.join("resolv.conf"), "nameserver 127.0.0.1\n")?;
+    // Many small servers listen on IPv4 only, so a name means that address first.
+    fs::write(folder.join("gai.conf"), "precedence ::ffff:0:0/96 100\n")
+}
