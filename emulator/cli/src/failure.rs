@@ -6,6 +6,7 @@ use std::process::ExitCode;
 use hoptap_input::InputError;
 use hoptap_linux::HostError;
 use hoptap_runner::RunError;
+use hoptap_sweep::SweepError;
 
 use crate::print;
 
@@ -42,6 +43,12 @@ impl From<RunError> for Failure {
             RunError::Input(error) => error.into(),
             RunError::Host(error) => error.into(),
         }
+    }
+}
+
+impl From<SweepError> for Failure {
+    fn from(error: SweepError) -> Self {
+        Self { message: error.to_string(), status: error.exit_status() }
     }
 }
 

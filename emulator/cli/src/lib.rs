@@ -9,7 +9,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use hoptap_linux::process::{LAUNCHER_ARGUMENT, serve_as_launcher};
 
-use crate::commands::{check, ctl, exec, list, positions, report, run};
+use crate::commands::{check, ctl, exec, list, positions, report, run, sweep};
 
 /// Run unmodified Linux programs on an emulated mobile wireless network.
 #[derive(Parser)]
@@ -26,6 +26,7 @@ const AFTER_HELP: &str = "Begin with `hoptap run ping-chain`.\n\n\
 enum Command {
     Run(run::Args),
     Check(check::Args),
+    Sweep(sweep::Args),
     List(list::Args),
     Positions(positions::Args),
     Report(report::Args),
@@ -41,6 +42,7 @@ pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Run(args) => run::main(&args),
         Command::Check(args) => check::main(&args),
+        Command::Sweep(args) => sweep::main(args),
         Command::List(args) => list::main(&args),
         Command::Positions(args) => positions::main(&args),
         Command::Report(args) => report::main(&args),

@@ -22,7 +22,14 @@ pub(crate) fn main(args: &Args) -> Outcome {
         )
     };
     written(print::to_stdout(&match &args.name {
-        Some(name) => Source::find(name, Path::new(""))?.text(),
-        None => section("Scenarios, for `hoptap run NAME`:", hoptap_scenario::bundled()),
+        Some(name) => match hoptap_sweep::bundled_text(name) {
+            Some(text) => text.to_owned(),
+            None => Source::find(name, Path::new(""))?.text(),
+        },
+        None => [
+            section("Scenarios, for `hoptap run NAME`:", hoptap_scenario::bundled()),
+            section("Sweeps, for `hoptap sweep NAME`:", hoptap_sweep::bundled()),
+        ]
+        .join("\n\n"),
     }))
 }

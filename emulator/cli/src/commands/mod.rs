@@ -7,6 +7,7 @@ pub(crate) mod list;
 pub(crate) mod positions;
 pub(crate) mod report;
 pub(crate) mod run;
+pub(crate) mod sweep;
 
 use std::path::Path;
 

@@ -1,0 +1,5 @@
+//! Has the crate rebuilt when a bundled sweep is added or changed.
+
+fn main() {
+    println!("cargo::rerun-if-changed=../../scenarios/sweeps");
+}

@@ -1,0 +1,89 @@
+//! One `hoptap run` process.
+
+use std::fs::File;
+use std::io::{self, Read, Seek};
+use std::os::unix::process::CommandExt;
+use std::process::{self, Command, Stdio};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use hoptap_record::{Ending, RunFolder};
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+
+use super::schedule::Attempt;
+use crate::design::{Point, values};
+
+/// How long runs get to tidy up before they are killed.
+const GRACE: Duration = Duration::from_secs(3);
+
+/// A run that is going on.
+pub(super) struct Child {
+    pub attempt: Attempt,
+    process: process::Child,
+    folder: RunFolder,
+    /// A nameless file: a pipe that nobody reads would stall the run.
+    errors: File,
+}
+
+pub(super) enum Outcome {
+    /// It went to its end and kept time, whatever its verdict.
+    Measured {
+        passed: bool,
+    },
+    FellBehind,
+    /// It exited with status 2 or 3, and this message.
+    Refused(u8, String),
+    /// It died, or someone stopped it.
+    Broke(String),
+}
+
+impl Child {
+    pub fn start(attempt: Attempt, point: &Point, folder: RunFolder) -> io::Result<Self> {
+        let mut command = Command::new(std::env::current_exe()?);
+        command.args(["run", "--quiet", "--no-report", "--seed", &attempt.run.seed.to_string()]);
+        command.args(["--parent", &process::id().to_string()]).arg("--out").arg(folder.path());
+        command.args(point.settings.iter().map(|(key, value)| format!("--set={key}={}", values::toml(value))));
+        if attempt.slowdown > 1.0 {
+            command.arg(format!("--set=time_scale={}", point.time_scale / attempt.slowdown));
+        }
+        let errors = tempfile::tempfile()?;
+        command.arg("--").arg(&point.scenario).stdin(Stdio::null()).stdout(Stdio::null()).stderr(errors.try_clone()?);
+        // In a group of its own, a run does not see the terminal's Ctrl-C before the sweep does.
+        Ok(Self { attempt, process: command.process_group(0).spawn()?, folder, errors })
+    }
+
+    /// How it ended, once it has.
+    pub fn outcome(&mut self) -> io::Result<Option<Outcome>> {
+        let Some(status) = self.process.try_wait()? else { return Ok(None) };
+        let mut said = Vec::new();
+        self.errors.rewind()?;
+        (&self.errors).take(4096).read_to_end(&mut said)?;
+        let said = String::from_utf8_lossy(&said).trim().to_owned();
+        Ok(Some(match (status.code(), self.folder.read_summary()) {
+            (Some(status @ (2 | 3)), _) => Outcome::Refused(status as u8, said),
+            (_, Ok(summary)) if summary.ended == Ending::Interrupted => Outcome::Broke("it was interrupted".into()),
+            (_, Ok(summary)) if summary.fell_behind => Outcome::FellBehind,
+            (_, Ok(summary)) => Outcome::Measured { passed: summary.passed },
+            (_, Err(_)) => Outcome::Broke(format!("it left no summary ({status}) {said}")),
+        }))
+    }
+}
+
+/// Ends runs that are still going on, all at once.
+pub(super) fn stop(children: &mut [Child]) {
+    let alive = |child: &mut Child| matches!(child.process.try_wait(), Ok(None));
+    for child in children.iter_mut() {
+        // Until it has been waited for, its id cannot be another process's.
+        if alive(child) {
+            let _ = kill(Pid::from_raw(child.process.id() as i32), Signal::SIGTERM);
+        }
+    }
+    let asked = Instant::now();
+    while asked.elapsed() < GRACE && children.iter_mut().any(alive) {
+        thread::sleep(super::TICK);
+    }
+    for child in children {
+        let _ = child.process.kill().and_then(|()| child.process.wait());
+    }
+}

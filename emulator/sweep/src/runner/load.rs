@@ -1,0 +1,60 @@
+//! How busy the processors are that this process may use.
+
+use std::fs;
+use std::time::{Duration, Instant};
+
+use nix::sched::sched_getaffinity;
+use nix::unistd::Pid;
+
+/// The kernel counts in hundredths of a second, so shorter looks are mostly noise.
+const WINDOW: Duration = Duration::from_millis(250);
+
+pub(super) struct Load {
+    looked: Instant,
+    ticks: [u64; 2],
+    busy: f64,
+}
+
+impl Load {
+    pub fn new() -> Self {
+        Self { looked: Instant::now(), ticks: ticks(), busy: 0.0 }
+    }
+
+    /// The share of their time that was taken in about the last half second; 0 where the kernel does not say.
+    pub fn busy(&mut self) -> f64 {
+        if self.looked.elapsed() >= WINDOW {
+            let now = ticks();
+            let [busy, all] = [0, 1].map(|i| now[i].saturating_sub(self.ticks[i]) as f64);
+            *self = Self { looked: Instant::now(), ticks: now, busy: self.busy.midpoint(busy / all.max(1.0)) };
+        }
+        self.busy
+    }
+}
+
+fn ticks() -> [u64; 2] {
+    let allowed = sched_getaffinity(Pid::from_raw(0));
+    let stat = fs::read_to_string("/proc/stat").unwrap_or_default();
+    count(&stat, |cpu| allowed.and_then(|set| set.is_set(cpu)).unwrap_or(true))
+}
+
+/// The busy ticks and all ticks of some processors. Work at a lower priority gives way, so it counts as idle.
+fn count(stat: &str, allowed: impl Fn(usize) -> bool) -> [u64; 2] {
+    let of_one = |line: &str| {
+        let mut fields = line.strip_prefix("cpu")?.split(' ');
+        fields.next()?.parse().ok().filter(|&cpu| allowed(cpu))?;
+        let ticks: Vec<u64> = fields.take(8).filter_map(|field| field.parse().ok()).collect();
+        let [user, nice, system, idle, io_wait, irq, soft_irq, stolen] = ticks[..] else { return None };
+        let busy = user + system + irq + soft_irq + stolen;
+        Some([busy, busy + nice + idle + io_wait])
+    };
+    stat.lines().filter_map(of_one).fold([0, 0], |sum, one| [sum[0] + one[0], sum[1] + one[1]])
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn only_allowed_processors_count() {
+        let stat = "cpu  9 9 9 9 9 9 9 9 0 0\ncpu0 9 9 9 9 9 9 9 9 0 0\ncpu1 10 20 5 60 1 2 1 1 0 0\nintr 5\n";
+        assert_eq!(super::count(stat, |cpu| cpu == 1), [19, 100]);
+    }
+}

@@ -1,0 +1,157 @@
+//! Making runs on this machine: `schedule` decides, `load` measures, and each `child` is one `hoptap run`.
+
+mod child;
+mod load;
+mod progress;
+mod schedule;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use signal_hook::consts::{SIGINT, SIGTERM};
+
+use self::child::{Child, Outcome};
+use self::load::Load;
+pub(crate) use self::progress::Progress;
+use self::schedule::{Attempt, Schedule};
+use crate::args::SweepArgs;
+use crate::design::{Design, Run};
+use crate::error::{Cause, SweepError};
+use crate::folder::SweepFolder;
+
+const TICK: Duration = Duration::from_millis(25);
+
+/// Whether the user has asked the sweep to stop.
+pub(crate) struct Interruption(Arc<AtomicBool>);
+
+impl Interruption {
+    pub fn watch() -> Result<Self, Cause> {
+        let flag = Arc::new(AtomicBool::new(false));
+        for signal in [SIGINT, SIGTERM] {
+            signal_hook::flag::register(signal, Arc::clone(&flag)).map_err(Cause::Process)?;
+        }
+        Ok(Self(flag))
+    }
+
+    pub fn check(&self) -> Result<(), Cause> {
+        if self.0.load(Ordering::Relaxed) { Err(Cause::Interrupted) } else { Ok(()) }
+    }
+}
+
+struct Runner<'a> {
+    design: &'a Design,
+    folder: &'a SweepFolder,
+    schedule: Schedule,
+    children: Vec<Child>,
+    progress: Progress,
+    began: Instant,
+    /// How many runs were measured, the real seconds that they took, and those that their points had planned.
+    measured: (u32, f64, f64),
+    given_up: usize,
+}
+
+/// Makes `runs`, and stamps those that count.
+pub(crate) fn run(
+    args: &SweepArgs,
+    design: &Design,
+    folder: &SweepFolder,
+    runs: &[Run],
+    interruption: &Interruption,
+) -> Result<(), SweepError> {
+    let cores = thread::available_parallelism().map_or(1, usize::from);
+    let mut runner = Runner {
+        design,
+        folder,
+        schedule: Schedule::new(runs, args.jobs.map(usize::from), cores),
+        children: Vec::new(),
+        progress: Progress::new(runs.len(), args.quiet),
+        began: Instant::now(),
+        measured: (0, 0.0, 0.0),
+        given_up: 0,
+    };
+    let mut load = Load::new();
+    while !runner.schedule.is_over() {
+        interruption.check()?;
+        if let Some(attempt) = runner.schedule.next(runner.began.elapsed(), load.busy()) {
+            folder.make_room(design, &[attempt.run])?;
+            let child = Child::start(attempt, &design.points[attempt.run.point], folder.run(design, attempt.run));
+            runner.children.push(child.map_err(Cause::Process)?);
+        }
+        runner.progress.show(&format!("{} at once", runner.children.len()), runner.time_left());
+        thread::sleep(TICK);
+        for place in (0..runner.children.len()).rev() {
+            if let Some(outcome) = runner.children[place].outcome().map_err(Cause::Process)? {
+                let attempt = runner.children.remove(place).attempt;
+                runner.settle(&attempt, outcome)?;
+            }
+        }
+    }
+    if runner.given_up > 0 { Err(Cause::FellBehind(runner.given_up).into()) } else { Ok(()) }
+}
+
+impl Drop for Runner<'_> {
+    fn drop(&mut self) {
+        child::stop(&mut self.children);
+    }
+}
+
+impl Runner<'_> {
+    fn settle(&mut self, attempt: &Attempt, outcome: Outcome) -> Result<(), SweepError> {
+        let (name, now) = (self.design.name_of(attempt.run), self.began.elapsed());
+        match outcome {
+            Outcome::Measured { passed } => {
+                self.folder.stamp(self.design, attempt.run, attempt.number)?;
+                self.schedule.kept_time(attempt);
+                let (runs, took, planned) = self.measured;
+                self.measured =
+                    (runs + 1, took + (now - attempt.started).as_secs_f64(), planned + self.planned(attempt));
+                self.progress.count(&name, if passed { "passed" } else { "failed" });
+            }
+            Outcome::FellBehind if self.schedule.overloaded(attempt, now, self.most_slowdown(attempt.run)) => {
+                self.progress.say(&format!("{name} fell behind, and will be repeated with less load."));
+            }
+            Outcome::FellBehind => {
+                self.given_up += 1;
+                self.progress.count(&name, "fell behind even alone");
+            }
+            // A host that has run this sweep before is only short of something that the other runs hold.
+            Outcome::Refused(3, _) if self.measured.0 > 0 && self.schedule.overloaded(attempt, now, 1.0) => {
+                self.progress.say(&format!("{name} found no room on this host, and will be repeated with less load."));
+            }
+            Outcome::Refused(status, message) => return Err(Cause::Refused { run: name, status, message }.into()),
+            Outcome::Broke(reason) => {
+                self.schedule.broke();
+                self.progress.say(&format!("{name} does not count: {reason}"));
+                self.progress.count(&name, "broke");
+            }
+        }
+        Ok(())
+    }
+
+    /// A run is not slowed below real time, nor when its speed is the very thing that the sweep varies.
+    fn most_slowdown(&self, run: Run) -> f64 {
+        let varied = self.design.keys.iter().any(|key| key == "time_scale");
+        if varied { 1.0 } else { self.design.points[run.point].time_scale.max(1.0) }
+    }
+
+    /// The real seconds that an attempt's scenario asks for; 0 if it ends with its commands.
+    fn planned(&self, attempt: &Attempt) -> f64 {
+        let point = &self.design.points[attempt.run.point];
+        point.duration.unwrap_or(0.0) * attempt.slowdown / point.time_scale
+    }
+
+    /// The work that is left, spread over as many runs as are going now.
+    fn time_left(&self) -> Option<Duration> {
+        let (runs, took, planned) = self.measured;
+        let expected = |attempt: &Attempt| (self.planned(attempt) + (took - planned) / f64::from(runs.max(1))).max(0.0);
+        let now = self.began.elapsed();
+        let going =
+            self.children.iter().map(|child| expected(&child.attempt) - (now - child.attempt.started).as_secs_f64());
+        let going: Vec<_> = going.map(|left| left.max(0.0)).collect();
+        let work = going.iter().copied().chain(self.schedule.waiting().map(expected)).sum::<f64>();
+        let left = going.iter().copied().fold(work / going.len() as f64, f64::max);
+        Duration::try_from_secs_f64(left).ok().filter(|left| !left.is_zero())
+    }
+}
