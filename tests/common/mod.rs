@@ -3,6 +3,8 @@
 
 #![allow(dead_code, reason = "each test program uses its own part of this")]
 
+mod inside;
+
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
@@ -187,7 +189,10 @@ impl Run {
     /// The events of one kind.
     pub fn events(&self, kind: &str) -> Vec<Value> {
         let all = self.read("events.jsonl");
-        all.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()).filter(|event| event["event"] == kind).collect()
+        all.lines()
+            .map(|line| serde_json::from_str::<Value>(line).unwrap())
+            .filter(|event| event["event"] == kind)
+            .collect()
     }
 
     /// A node's standard output.
@@ -219,4 +224,20 @@ pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
 pub fn replies(ping: &str) -> Vec<(u32, f64)> {
     let field = |line: &str, name: &str| line.split_once(name)?.1.split(' ').next()?.parse::<f64>().ok();
     ping.lines().filter_map(|line| Some((field(line, "icmp_seq=")? as u32, field(line, "time=")?))).collect()
+}
+
+/// A scenario of five lossless nodes, `n1` to `n5`, each of which hears only the next. `n1` runs `client`, which the
+/// run waits for, and `n5` runs `server`.
+pub fn chain(client: &str, server: &str) -> String {
+    let wait = !client.is_empty();
+    let node = |n: u32| format!("[[nodes]]\nname = \"n{n}\"\nposition = [{}, 0]\n", 30 * n);
+    let commands = |text: &str| if text.is_empty() { String::new() } else { format!("run = '''\n{text}'''\n") };
+    let nodes = [
+        node(1) + &commands(client) + &format!("wait = {wait}\n"),
+        node(2),
+        node(3),
+        node(4),
+        node(5) + &commands(server),
+    ];
+    format!("version = 1\nduration = \"5min\"\n[radio]\nrange = 40\nloss = 0\n{}", nodes.concat())
 }

@@ -88,6 +88,12 @@ impl World {
         self.next_change.min(self.air.next_end()).min(self.next_arrival())
     }
 
+    /// When something happens next that the shell must act on in time. Link changes are not among those: they are
+    /// made, each at its own instant, by whichever call comes next.
+    pub fn next_deadline(&self) -> Time {
+        self.script.next_at().min(self.air.next_end()).min(self.next_arrival())
+    }
+
     /// When the next frame that is already on its way arrives.
     pub fn next_arrival(&self) -> Time {
         self.arrivals.peek().map_or(Time::NEVER, |Reverse(arrival)| arrival.at)

@@ -215,7 +215,7 @@ impl FrameLoop {
         if self.has_ended {
             return heartbeat;
         }
-        let next = self.world.next_event().min(self.sampler.next).min(self.end);
+        let next = self.world.next_deadline().min(self.sampler.next).min(self.end);
         let arrival = clock.real(self.world.next_arrival());
         clock.real(next).min(heartbeat).min(pacer.wake_for(arrival, now))
     }

@@ -1,0 +1,111 @@
+//! What scenario texts mean, and where their errors point.
+
+use std::path::Path;
+use std::process::Command;
+
+use hoptap_input::InputError;
+use hoptap_scenario::{Plan, Source, expression, parse_value};
+use hoptap_world::{Discard, NodeId, World};
+use serde_json::json;
+
+const TWO_NODES: &str = "[[nodes]]\nname = 'a'\n[[nodes]]\nname = 'b'\n";
+
+fn plan(text: &str) -> Result<Plan, InputError> {
+    Source::parse("test.toml", text, Path::new("/"))?.plan()
+}
+
+#[test]
+fn errors_point_at_their_line_and_name_the_mend() {
+    // Each is put after the two nodes; the error must be on its last line.
+    let cases = [
+        ("[radio]\nlos = 0.1", "`loss`"),
+        ("[radio]\nloss = 5", "5%"),
+        ("[radio]\nrange = -1", "from 0"),
+        ("[radio]\njitter = '5ms'", "raise `delay`"),
+        ("[radio]\nmedium = 'carier-sense'", "carrier-sense"),
+        ("[[nodes]]\nname = 'A'", "is taken"),
+        ("[[nodes]]\nname = 'my node'", "host name"),
+        ("[[nodes]]\nname = 'c'\ncount = 1000000", "limit"),
+        ("[[nodes]]\nname = 'c'\nwait = true", "no command"),
+        ("[[nodes]]\nname = 'c'\ncell = 'bb'", "no node or group"),
+        ("[[nodes]]\nname = 'c'\nrun = 'echo {{ nmae }}'", "`name`"),
+        ("[[nodes]]\nname = 'c'\nrun = 'echo {{ name'", "{% raw %}"),
+        ("[[nodes]]\nname = 'c'\ntrace = 'absent.csv'", "no file"),
+        ("[[nodes]]\nname = 'c'\nmobility = { model = 'random-waypoint', sped = 1 }", "`speed`"),
+        ("[[events]]\nat = 1\ncrash = 'c'", "no node or group `c`"),
+        ("[[events]]\nat = 1\ncrash = 'a'\nsleep = 'b'", "two faults"),
+        ("[[events]]\nat = 1\ncrash = 'a'\nloss = 1", "goes with `link`"),
+        ("[[events]]\nat = 1\nwake = 'a'\nfor = 2", "undone"),
+        ("[[events]]\nat = 1\nmove = 'a'", "to = [x, y]"),
+        ("[[events]]\nat = 1\npartition = [['a'], ['a', 'b']]", "two sides"),
+        ("[[faults]]\ncrash = 'a'\nfraction = 0.5", "`until` or `duration`"),
+        ("[[faults]]\ncrash = 'a'\nevery = 0", "from 0.001"),
+        ("[[links]]\nwired = true\nbetween = ['a', 'a']", "itself"),
+        ("[metrics]\nx = 'net.transmisions / 2'", "net.transmissions"),
+        ("[metrics]\nnet = '1'", "choose another"),
+    ];
+    for (fault, mend) in cases {
+        let text = format!("{TWO_NODES}{fault}\n");
+        let error = plan(&text).err().unwrap_or_else(|| panic!("accepted: {fault}"));
+        assert!(error.line() == Some(text.lines().count()) && error.to_string().contains(mend), "{fault}\n{error}");
+    }
+    assert!(plan(&format!("version = 2\n{TWO_NODES}")).is_err_and(|error| error.to_string().contains("upgrade")));
+}
+
+#[test]
+fn a_value_stays_one_word_of_text_wherever_it_stands() {
+    let places = [
+        ("printf '[%s]' {{ v }}", "[V]"),
+        (r#"printf '[%s]' "a {{ v }} b""#, "[a V b]"),
+        ("printf '[%s]' 'a {{ v }} b'", "[a V b]"),
+        (r#"printf '[%s]' "$(printf '<%s>' {{ v }})" \" {{ v }}"#, "[<V>][\"][V]"),
+        ("x=1 # it's\nprintf '[%s]' $x{{ v }} ${#x} {{ [v, 2.0] }}", "[1V][1][V][2]"),
+        ("cat <<END\nit's {{ v }}\nEND\nprintf '[%s]' {{ v }}", "it's V\n[V]"),
+    ];
+    for value in ["plain", "", "two  words", "it's \"$HOME\" `id` $(id); * \\", "a\nb", "{{ 7 * 7 }}", "-x", "é"] {
+        for (command, printed) in places {
+            let text = format!("vars.v = 1\n[[nodes]]\nname = 'a'\nrun = {}", json!(command));
+            let mut source = Source::parse("test", &text, Path::new("/")).unwrap();
+            source.set("v", &parse_value(value), "test").unwrap();
+            let commands = plan(&source.plan().unwrap().resolved).unwrap().commands(NodeId(0), Path::new("/")).unwrap();
+            let output = Command::new("sh").args(["-c", &commands[0]]).output().unwrap();
+            assert_eq!(String::from_utf8_lossy(&output.stdout), printed.replace('V', value), "{commands:?}");
+        }
+    }
+}
+
+#[test]
+fn templates_keep_their_types_and_variables_build_on_each_other() {
+    let text = "duration = '{{ half }}min'\n[vars]\nall = 10\nhalf = '{{ all / 2 }}'\n[[nodes]]\nname = 'n'\ncount = '{{ half }}'\nstart = '{{ index * 2 }}'";
+    let mut source = Source::parse("test", text, Path::new("/")).unwrap();
+    source.set("all", &parse_value("6"), "test").unwrap();
+    source.set("nodes.n.range", &parse_value("15"), "test").unwrap();
+    let plan = source.plan().unwrap();
+    let nodes: Vec<_> = plan.nodes.iter().map(|node| (node.name.as_str(), node.start, node.range)).collect();
+    assert_eq!((plan.duration, nodes), (Some(180.0), vec![("n1", 2.0, 15.0), ("n2", 4.0, 15.0), ("n3", 6.0, 15.0)]));
+}
+
+#[test]
+fn adding_nodes_leaves_the_others_where_they_were() {
+    let position = |before: &str| {
+        let plan = plan(&format!("{before}[[nodes]]\nname = 'walker'\nmobility.model = 'random-waypoint'")).unwrap();
+        let mut world = World::new(plan.world(), &mut Discard);
+        world.advance(hoptap_world::Time::from_seconds(500.0), &mut Discard);
+        world.position(plan.names.node("walker").unwrap())
+    };
+    assert_eq!(position(""), position(TWO_NODES));
+    assert_ne!(position(""), position("seed = 2\n"));
+}
+
+#[test]
+fn an_expectation_about_nothing_does_not_hold() {
+    let scope = json!({ "cache": { "delay": null, "reads": 0 }, "p": 0.9 });
+    let judge = |expectation| expression::judge(expectation, scope.as_object().unwrap());
+    assert!(judge("cache.reads < p").passed && judge("cache.delay is none").passed);
+    for (expectation, why) in
+        [("cache.delay <= 1", "no value"), ("cache.raeds == 0", "cache.reads"), ("cache.reads", "compare")]
+    {
+        let verdict = judge(expectation);
+        assert!(!verdict.passed && verdict.error.as_ref().is_some_and(|error| error.contains(why)), "{verdict:?}");
+    }
+}
