@@ -56,7 +56,6 @@ fn step<T>(what: &'static str, result: Result<T, impl Into<io::Error>>) -> Resul
 impl<'a> Keeper<'a> {
     fn settle(channel: &'a Channel, home: &Home, network: Option<OwnedFd>) -> Result<Self, (&'static str, io::Error)> {
         step("ask to die with the launcher", nix::sys::prctl::set_pdeathsig(Signal::SIGKILL))?;
-        step("leave the terminal", nix::unistd::setsid())?;
         // The old /proc still shows the host's numbers.
         let pid = step("read /proc/self", std::fs::read_link("/proc/self"))?.to_string_lossy().parse().unwrap_or(0);
         // These come before the mounts, which may cover the run folder.

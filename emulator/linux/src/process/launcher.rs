@@ -37,8 +37,7 @@ impl Launcher {
         let (ours, theirs) = Channel::pair().to("make a socket pair")?;
         let mut command = Command::new("/proc/self/exe");
         command.arg0("hoptap").arg(LAUNCHER_ARGUMENT).stdin(theirs.0).stdout(Stdio::null()).stderr(Stdio::null());
-        // A group of its own from its first instant, so that Ctrl-C reaches only the run, which then ends in order.
-        let process = command.process_group(0).spawn().to("start the launcher")?;
+        let process = command.spawn().to("start the launcher")?;
         Ok(Self { channel: Some(ours), process })
     }
 
@@ -72,6 +71,9 @@ pub fn serve_as_launcher() -> io::Result<()> {
     let channel = Channel(io::stdin().as_fd().try_clone_to_owned()?);
     nix::unistd::dup2_stdin(std::fs::File::open("/dev/null")?)?;
     nix::sys::prctl::set_name(c"hoptap")?;
+    // Ctrl-C must reach only the run, which then ends in order. All nodes share this one session: a kernel that shares
+    // the processor out by session would otherwise give 80 nodes 80 times the frame loop's weight.
+    nix::unistd::setsid()?;
     // A shell ignores the first two for its background jobs, and the nodes' programs should not inherit that.
     for signal in [Signal::SIGINT, Signal::SIGQUIT, Signal::SIGHUP] {
         sys::ignore_signal(signal, false)?;
