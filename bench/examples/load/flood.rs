@@ -1,0 +1,58 @@
+//! How many datagrams a forwarder delivers when it is offered more.
+
+use std::collections::BTreeMap;
+use std::io::{self, IoSlice, IoSliceMut};
+use std::net::{SocketAddr, UdpSocket};
+use std::os::fd::AsRawFd;
+use std::time::{Duration, Instant};
+
+use nix::sys::socket::{MsgFlags, MultiHeaders, SockaddrIn, recvmmsg, sendmmsg, setsockopt, sockopt};
+
+use crate::{PAYLOAD, PORT};
+
+const BATCH: usize = 64;
+const WARM_UP: Duration = Duration::from_millis(200);
+
+pub fn send(to: SocketAddr, seconds: f64) -> io::Result<()> {
+    let socket = UdpSocket::bind("0.0.0.0:0")?;
+    socket.connect(to)?;
+    let (datagrams, mut headers) = ([[IoSlice::new(&[0; PAYLOAD])]; BATCH], MultiHeaders::<()>::preallocate(BATCH, None));
+    let start = Instant::now();
+    while start.elapsed().as_secs_f64() < seconds {
+        // A receiver that has finished makes this fail, which changes nothing.
+        let _ = sendmmsg(socket.as_raw_fd(), &mut headers, &datagrams, [None; BATCH], [], MsgFlags::empty());
+    }
+    Ok(())
+}
+
+/// It sleeps between batches rather than in the socket: being woken for each datagram would slow the forwarder that
+/// does the waking, and take a core from it.
+pub fn count(seconds: f64) -> io::Result<()> {
+    let socket = UdpSocket::bind(("0.0.0.0", PORT))?;
+    setsockopt(&socket, sockopt::RcvBufForce, &(64 << 20))?;
+    socket.set_read_timeout(Some(Duration::from_secs(20)))?;
+    socket.recv(&mut [0; PAYLOAD])?;
+    let (start, mut by_sender) = (Instant::now() + WARM_UP, BTreeMap::new());
+    let (mut buffers, mut headers) = ([[0; PAYLOAD]; BATCH], MultiHeaders::<SockaddrIn>::preallocate(BATCH, None));
+    let mut window = None;
+    loop {
+        let mut slices = buffers.each_mut().map(|buffer| [IoSliceMut::new(buffer)]);
+        if let Ok(datagrams) = recvmmsg(socket.as_raw_fd(), &mut headers, &mut slices, MsgFlags::MSG_DONTWAIT, None) {
+            let senders = datagrams.filter(|_| window.is_some()).filter_map(|datagram| datagram.address);
+            senders.for_each(|sender| *by_sender.entry(sender.ip()).or_insert(0_u64) += 1);
+            continue;
+        }
+        // The window opens and closes while the socket is empty, so it holds exactly what arrived in it.
+        match window {
+            None if Instant::now() >= start => window = Some(Instant::now()),
+            Some(opened) if opened.elapsed().as_secs_f64() >= seconds => break,
+            _ => std::thread::sleep(Duration::from_millis(1)),
+        }
+    }
+    let (total, span) = (by_sender.values().sum::<u64>() as f64, window.map_or(seconds, |at| at.elapsed().as_secs_f64()));
+    println!("kpps {:.1}", total / span / 1e3);
+    if by_sender.len() > 1 {
+        println!("least_share {:.3}", by_sender.values().min().copied().unwrap_or(0) as f64 / total);
+    }
+    Ok(())
+}

@@ -1,0 +1,98 @@
+# shellcheck shell=bash
+# The measurements. Each prints `name value` lines, which `note` files under a forwarder's name.
+
+note() {
+  sed "s/^/$1./" | tee -a "$work/results" | sed 's/^/  /' >&2
+}
+
+# From node 1 to node N.
+udp() {
+  on "$1" load count 1.5 &
+  sleep 0.1
+  on 1 load flood "10.0.0.$1" 2
+  wait $!
+}
+
+tcp() {
+  on 2 timeout 20 iperf3 --server --one-off >/dev/null &
+  sleep 0.3
+  on 1 timeout 20 iperf3 --client 10.0.0.2 --time 2 --json | jq -r '"mbit \(.end.sum_received.bits_per_second / 1e6 | floor)"'
+  wait $!
+}
+
+delay() {
+  on 2 load judge "$DELAY_US" 2.5 &
+  sleep 0.1
+  on 1 load stamp 10.0.0.2 310 2
+  wait $!
+}
+
+# Nodes 1 and 3 flood node 2, while node 5 pings node 6.
+contention() {
+  local pids=()
+  on 2 load count 1.5 &
+  pids+=($!)
+  sleep 0.1
+  for node in 1 3; do
+    on "$node" load flood 10.0.0.2 2 &
+    pids+=($!)
+  done
+  on 5 ping -q -c 150 -i 0.01 10.0.0.6 | awk '/received/ { print "pings_returned", $4 / $1 }'
+  wait "${pids[@]}"
+}
+
+cpu_seconds() {
+  cat /proc/"$1"/task/*/schedstat | awk '{ sum += $1 } END { print sum / 1e9 }'
+}
+
+idle() {
+  local before
+  before=$(cpu_seconds "${started[0]}")
+  sleep 2
+  awk "BEGIN { print \"cpu_percent\", ($(cpu_seconds "${started[0]}") - $before) * 50 }"
+}
+
+# The whole life of `hoptap run` on this many nodes, each of which runs a command if a second argument is given.
+start_and_stop() {
+  local began=$EPOCHREALTIME commands=${2:+", run = '$2', wait = true"}
+  echo "duration = ${2:+1}0
+    area = [$1, 500]
+    radio.range = 40
+    nodes = [{ name = 'n', count = $1 $commands }]" >"$work/many.toml"
+  hoptap run "$work/many.toml" --out "$work/many-$began" --quiet
+  awk "BEGIN { print \"ms\", ($EPOCHREALTIME - $began) * 1000 }"
+  # The kernel removes namespaces in the background, which should not slow the next measurement.
+  sleep $((1 + $1 / 400))
+}
+
+# Runs crowd.toml. Processor time and memory are the emulator's own, from the end of the start-up to just before the end.
+crowd() {
+  local real=$1 before
+  start hoptap run "$here/crowd.toml" --out "$work/run" --force --no-report "${@:2}"
+  await hoptap ctl status
+  before=$(cpu_seconds "${started[0]}")
+  sleep $((real - 1))
+  awk "BEGIN { print \"cpu_percent\", ($(cpu_seconds "${started[0]}") - $before) * 100 / ($real - 1) }"
+  awk '/VmHWM/ { print "peak_mb", $2 / 1000 }' "/proc/${started[0]}/status"
+  wait "${started[0]}"
+  down
+  jq -r '.metrics | "late_p99_us \(.timing.late_p99_us)\noverload \(.net.dropped.overload)\nstart_ms \(.timing.start_ms)",
+    "transmissions \(.net.transmissions)"' "$work/run/summary.json"
+  sleep 5
+}
+
+idle_agent() {
+  local pid
+  node-agent cache --source 127.0.0.1 --history "$work/idle.jsonl" >/dev/null 2>&1 &
+  pid=$!
+  sleep 1
+  awk '/^Private_Dirty/ { print "private_mb", $2 / 1000 }' "/proc/$pid/smaps_rollup"
+  kill "$pid"
+  wait "$pid" || true
+}
+
+fcpp_at() {
+  local out=$work/fcpp-$1-$2
+  hoptap run fcpp --out "$out" --seed "$2" --set "time_scale=$1" --quiet --no-report || true
+  jq -r '.metrics | "actual_p \(.cache.actual_p)\nhit_ratio \(.cache.hit_ratio)\nhops_per_update \(.hops_per_update)"' "$out/summary.json"
+}
