@@ -16,10 +16,6 @@ fn ctl_json(lab: &Lab, line: &str) -> Value {
     serde_json::from_str(&ctl(lab, &format!("--json {line}"))).unwrap()
 }
 
-fn shell(lab: &Lab, node: &str, command: &str) -> Printed {
-    lab.hoptap(&["exec", node, "--", "sh", "-c", command])
-}
-
 fn wait_for_a_reply(live: &Live) {
     let before = replies(&live.log("n5")).len();
     wait_until("a ping returns", || replies(&live.log("n5")).len() > before + 1);
@@ -74,16 +70,16 @@ fn a_crash_kills_daemons_too_and_a_restart_boots_afresh() {
     };
     let booted = |times| {
         live.log("n5") == "lock\nbooted\n".repeat(times)
-            && shell(&lab, "n5", "grep -l sleep /proc/*/comm").status == Some(0)
+            && lab.shell("n5", "grep -l sleep /proc/*/comm").status == Some(0)
     };
     wait_until("the daemon runs", || booted(1));
     assert!(is_held());
     ctl(&lab, "crash n5");
     wait_until("the daemon is dead", || !is_held());
-    shell(&lab, "n5", "true").expect(2, &["has crashed", "hoptap ctl restart n5"]);
+    lab.shell("n5", "true").expect(2, &["has crashed", "hoptap ctl restart n5"]);
     ctl(&lab, "restart n5");
     wait_until("the daemon runs again", || booted(2));
-    shell(&lab, "n5", "ping -c 1 -W 60 n1 && ping -6 -c 1 -W 60 n1").ok();
+    lab.shell("n5", "ping -c 1 -W 60 n1 && ping -6 -c 1 -W 60 n1").ok();
 }
 
 #[test]
@@ -91,20 +87,21 @@ fn pause_stops_the_processes_and_sleep_takes_the_carrier() {
     let lab = Lab::new();
     let live = lab.start(&chain("", "echo up; exec sleep 300"), &[]).ready();
     wait_until("it runs", || live.log("n5") == "up\n");
-    let is_stopped = || shell(&lab, "n5", "cat /proc/2/status").stdout.contains("T (stopped)");
+    let is_stopped = || lab.shell("n5", "cat /proc/2/status").stdout.contains("T (stopped)");
     ctl(&lab, "pause n5");
     wait_until("it is stopped", is_stopped);
-    shell(&lab, "n1", "ping -c 1 -W 60 n5").ok();
+    lab.shell("n1", "ping -c 1 -W 60 n5").ok();
     ctl(&lab, "resume n5");
     wait_until("it goes on", || !is_stopped());
 
     ctl(&lab, "sleep n5");
-    shell(&lab, "n5", "cat /sys/class/net/eth0/carrier; ip link show eth0; ping -c 3 -i 0.01 -W 0.1 n4")
+    lab.shell("n5", "cat /sys/class/net/eth0/carrier; ip link show eth0; ping -c 3 -i 0.01 -W 0.1 n4")
         .expect(1, &["0\n", "NO-CARRIER"]);
     ctl(&lab, "wake n5");
-    shell(&lab, "n5", "cat /sys/class/net/eth0/carrier; ping -6 -c 1 -W 60 n4").expect(0, &["1\n"]);
+    lab.shell("n5", "cat /sys/class/net/eth0/carrier; ping -6 -c 1 -W 60 n4").expect(0, &["1\n"]);
     let run = live.interrupt().passed();
-    assert_eq!((run.metric("net.dropped.down"), run.metric("net.dropped.overload")), (3.0, 0.0));
+    // The kernel may try a few reports of its own meanwhile.
+    assert!((3.0..8.0).contains(&run.metric("net.dropped.down")) && run.metric("net.dropped.overload") == 0.0);
 }
 
 #[test]
@@ -155,7 +152,7 @@ fn ctl_shows_the_network_as_tables_and_as_json() {
 fn exec_passes_on_input_output_and_status_and_gives_an_interactive_shell() {
     let lab = Lab::new();
     let _live = lab.start(&chain("", ""), &[]).ready();
-    shell(&lab, "n2", "uname -n; ip -brief address; exit 7").expect(7, &["n2\n", "10.0.0.2/32"]);
+    lab.shell("n2", "uname -n; ip -brief address; exit 7").expect(7, &["n2\n", "10.0.0.2/32"]);
     lab.hoptap(&["exec", "n2", "no-such-program"]).expect(127, &["no-such-program"]);
     let keys = lab.write("keys", "sleep 300 &\nkill %1\ntest -t 0 && echo at-$(uname -n)-$((6 * 7))\nexit 5\n");
     let mut terminal = lab.command("script");

@@ -2,7 +2,7 @@
 
 mod common;
 
-use common::{Lab, chain, replies};
+use common::{Lab, chain};
 
 #[test]
 fn babeld_routes_over_three_hops_and_recovers_from_a_relays_crash() {
@@ -43,16 +43,15 @@ fn a_larger_network_is_told_of_the_hosts_arp_limit_beforehand() {
 
 #[test]
 fn static_routes_work_and_relays_send_no_redirects() {
-    let client = "set -e
-        ! ping -c 1 -W 0.2 n3
-        for net in 10.0.0. fd00::; do
-            ip route add ${net}3 via ${net}2
-            hoptap exec n3 ip route add ${net}1 via ${net}2
-            ping -c 3 -i 0.3 -w 60 ${net}3
-        done
-        hoptap exec n2 nstat -asz IcmpOutRedirects Icmp6OutRedirects";
-    let log = Lab::new().run(&chain(client, ""), &["--set", "routing=none"]).log("n1");
-    assert_eq!((replies(&log).len(), log.matches("ttl=63").count()), (6, 6), "{log}");
-    let redirects = log.lines().filter(|line| line.contains("OutRedirects")).map(|line| line.split_whitespace().nth(1));
-    assert_eq!(redirects.collect::<Vec<_>>(), [Some("0"); 2], "{log}");
+    let lab = Lab::new();
+    let _live = lab.start(&chain("", ""), &["--set", "routing=none"]).ready();
+    lab.shell("n1", "ping -c 1 -W 0.2 n3").expect(1, &[]);
+    for net in ["10.0.0.", "fd00::"] {
+        lab.shell("n3", &format!("ip route add {net}1 via {net}2")).ok();
+        lab.shell("n1", &format!("ip route add {net}3 via {net}2 && ping -c 3 -i 0.1 -w 60 {net}3"))
+            .expect(0, &["ttl=63"]);
+    }
+    let counters = lab.shell("n2", "nstat -asz IcmpOutRedirects Icmp6OutRedirects").ok();
+    let redirects: Vec<_> = counters.lines().skip(1).map(|line| line.split_whitespace().nth(1)).collect();
+    assert_eq!(redirects, [Some("0"); 2], "{counters}");
 }

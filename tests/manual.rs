@@ -11,7 +11,9 @@ const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
 fn pages() -> Vec<(PathBuf, String)> {
     let docs = fs::read_dir(format!("{ROOT}/docs")).unwrap().map(|entry| entry.unwrap().path());
-    let pages = docs.filter(|path| path.extension().is_some_and(|kind| kind == "md")).chain([Path::new(ROOT).join("README.md")]);
+    let pages = docs
+        .filter(|path| path.extension().is_some_and(|kind| kind == "md"))
+        .chain([Path::new(ROOT).join("README.md")]);
     pages.map(|path| (path.clone(), fs::read_to_string(path).unwrap())).collect()
 }
 
@@ -46,7 +48,8 @@ fn every_scenario_in_the_manual_is_valid() {
     let (lab, mut checked) = (Lab::new(), 0);
     for (path, page) in pages() {
         // One that needs a trace file is tested with its format.
-        let is_whole = |block: &&str| (block.contains("[[nodes]]") || block.contains("\nnodes = [")) && !block.contains("trace =");
+        let is_whole =
+            |block: &&str| (block.contains("[[nodes]]") || block.contains("\nnodes = [")) && !block.contains("trace =");
         for scenario in blocks(&page, "toml").filter(is_whole) {
             lab.write("example.toml", scenario);
             let printed = lab.hoptap(&["check", "example.toml"]);
@@ -65,11 +68,14 @@ fn every_link_leads_to_a_file_and_a_heading() {
     };
     for (path, page) in pages() {
         let prose: String = page.split("```").step_by(2).collect();
-        for link in prose.split("](").skip(1).filter_map(|rest| rest.split(')').next()).filter(|link| !link.contains("://")) {
+        for link in
+            prose.split("](").skip(1).filter_map(|rest| rest.split(')').next()).filter(|link| !link.contains("://"))
+        {
             let (file, heading) = link.split_once('#').unwrap_or((link, ""));
             let target = if file.is_empty() { path.clone() } else { path.with_file_name(file) };
             let text = fs::read_to_string(&target).unwrap_or_default();
-            let has_heading = heading.is_empty() || text.lines().any(|line| line.starts_with('#') && anchor(line) == heading);
+            let has_heading =
+                heading.is_empty() || text.lines().any(|line| line.starts_with('#') && anchor(line) == heading);
             assert!(target.exists() && has_heading, "{}: {link}", path.display());
         }
     }

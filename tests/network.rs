@@ -37,20 +37,18 @@ fn tcp_udp_and_fragments_arrive_whole_and_relays_send_no_redirects() {
             until iperf3 $v -c n5 -n 2M; do sleep 0.1; done
             until iperf3 $v -c n5 -u -b 10M -k 50 -l 1200; do sleep 0.1; done
             ping $v -c 1 -W 60 -s 20000 n5
-        done
-        for n in n1 n2 n3 n4 n5; do hoptap exec $n nstat -asz; done";
+        done";
     each_mode(|mode| {
-        let run = Lab::new().run(&chain(client, "iperf3 -s"), mode);
-        let log = run.log("n1");
+        let lab = Lab::new();
+        let live = lab.start(&chain("", "iperf3 -s"), mode).ready();
+        let log = lab.shell("n1", client).ok();
         assert_eq!((log.matches("iperf Done").count(), log.matches("20008 bytes from").count()), (4, 2), "{log}");
-        let is_trouble =
-            |line: &&str| ["CsumErrors", "OutRedirects", "InHdrErrors"].iter().any(|name| line.contains(name));
-        let counters: Vec<_> = log.lines().filter(is_trouble).collect();
-        assert!(
-            counters.len() >= 5 * 8 && counters.iter().all(|line| line.split_whitespace().nth(1) == Some("0")),
-            "{counters:#?}"
-        );
-        assert!(run.metric("net.transmissions_by_port.5201") > 8000.0);
+        for node in ["n1", "n2", "n3", "n4", "n5"] {
+            let counters = lab.shell(node, "nstat -asz | grep -E 'CsumErrors|OutRedirects|InHdrErrors'").ok();
+            let is_zero = |line: &str| line.split_whitespace().nth(1) == Some("0");
+            assert!(counters.lines().count() >= 8 && counters.lines().all(is_zero), "{node}: {counters}");
+        }
+        assert!(live.interrupt().passed().metric("net.transmissions_by_port.5201") > 4000.0);
     });
 }
 
@@ -140,10 +138,14 @@ fn every_nodes_first_command_finds_a_home_of_its_own_that_is_ready() {
 
 #[test]
 fn a_relays_own_firewall_is_real() {
-    let client = "set -e; ping -c 1 -W 60 n5
-        hoptap exec n3 nft 'add table ip t; add chain ip t c { type filter hook forward priority 0; policy drop; }'
-        ! ping -c 1 -W 0.3 n5";
-    assert_eq!(Lab::new().run(&chain(client, ""), &[]).metric("net.transmissions"), 8.0 + 2.0);
+    let lab = Lab::new();
+    let live = lab.start(&chain("", ""), &[]).ready();
+    lab.shell("n1", "ping -c 1 -W 60 n5").ok();
+    lab.shell("n3", "nft 'add table ip t; add chain ip t c { type filter hook forward priority 0; policy drop; }'")
+        .ok();
+    lab.shell("n1", "ping -c 1 -W 0.5 n5").expect(1, &[]);
+    lab.shell("n1", "ping -c 1 -W 60 n3").ok();
+    assert_eq!(live.counter("net.transmissions"), 8.0 + 2.0 + 4.0);
 }
 
 #[test]

@@ -8,6 +8,7 @@ mod inside;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use nix::sys::signal::{Signal, kill};
@@ -21,11 +22,12 @@ pub const NODE_AGENT: &str = env!("CARGO_BIN_EXE_node-agent");
 const PATIENCE: Duration = Duration::from_secs(120);
 
 /// A scratch folder in which `hoptap` is run.
-pub struct Lab(tempfile::TempDir);
+#[derive(Clone)]
+pub struct Lab(Arc<tempfile::TempDir>);
 
 impl Lab {
     pub fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        Self(tempfile::tempdir().unwrap().into())
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -50,6 +52,11 @@ impl Lab {
         self.command(HOPTAP).args(args).output().unwrap().into()
     }
 
+    /// Runs a shell command in a node of the lab's live run.
+    pub fn shell(&self, node: &str, command: &str) -> Printed {
+        self.hoptap(&["exec", node, "--", "sh", "-c", command])
+    }
+
     /// Starts a run of a scenario's text, or of a bundled scenario if the text is one word.
     pub fn start(&self, scenario: &str, args: &[&str]) -> Live {
         let number = (1..).find(|n| !self.path(&format!("run{n}.out")).exists()).unwrap();
@@ -59,7 +66,7 @@ impl Lab {
         let [stdout, stderr] = logs.each_ref().map(|log| fs::File::create(log).unwrap());
         let mut command = self.command(HOPTAP);
         command.arg("run").arg(file).args(["--out", &name]).args(args).stdout(stdout).stderr(stderr);
-        Live { child: command.spawn().unwrap(), folder: self.path(&name), logs }
+        Live { child: command.spawn().unwrap(), folder: self.path(&name), logs, lab: self.clone() }
     }
 
     /// Runs a scenario to its end, and demands that it pass.
@@ -105,6 +112,7 @@ pub struct Live {
     child: Child,
     pub folder: PathBuf,
     logs: [PathBuf; 2],
+    lab: Lab,
 }
 
 impl Live {
@@ -137,7 +145,7 @@ impl Live {
     pub fn finish(mut self) -> Run {
         let status = self.child.wait().unwrap().code();
         let printed = Printed { status, stdout: read(&self.logs[0]), stderr: read(&self.logs[1]) };
-        Run { folder: self.folder.clone(), printed }
+        Run { folder: self.folder.clone(), printed, lab: self.lab.clone() }
     }
 
     /// Ends it as Ctrl-C does.
@@ -158,6 +166,8 @@ impl Drop for Live {
 pub struct Run {
     pub folder: PathBuf,
     pub printed: Printed,
+    /// Keeps the folder.
+    lab: Lab,
 }
 
 impl Run {

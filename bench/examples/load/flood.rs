@@ -16,7 +16,8 @@ const WARM_UP: Duration = Duration::from_millis(200);
 pub fn send(to: SocketAddr, seconds: f64) -> io::Result<()> {
     let socket = UdpSocket::bind("0.0.0.0:0")?;
     socket.connect(to)?;
-    let (datagrams, mut headers) = ([[IoSlice::new(&[0; PAYLOAD])]; BATCH], MultiHeaders::<()>::preallocate(BATCH, None));
+    let (datagrams, mut headers) =
+        ([[IoSlice::new(&[0; PAYLOAD])]; BATCH], MultiHeaders::<()>::preallocate(BATCH, None));
     let start = Instant::now();
     while start.elapsed().as_secs_f64() < seconds {
         // A receiver that has finished makes this fail, which changes nothing.
@@ -49,7 +50,8 @@ pub fn count(seconds: f64) -> io::Result<()> {
             _ => std::thread::sleep(Duration::from_millis(1)),
         }
     }
-    let (total, span) = (by_sender.values().sum::<u64>() as f64, window.map_or(seconds, |at| at.elapsed().as_secs_f64()));
+    let (total, span) =
+        (by_sender.values().sum::<u64>() as f64, window.map_or(seconds, |at| at.elapsed().as_secs_f64()));
     println!("kpps {:.1}", total / span / 1e3);
     if by_sender.len() > 1 {
         println!("least_share {:.3}", by_sender.values().min().copied().unwrap_or(0) as f64 / total);

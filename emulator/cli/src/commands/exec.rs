@@ -5,6 +5,7 @@ use std::io::ErrorKind;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, ExitCode};
 
+use hoptap_input::InputError;
 use hoptap_linux::{HostError, process};
 use hoptap_runner::control::{Entrance, Request};
 
@@ -25,6 +26,10 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn main(args: &Args) -> Outcome {
+    if std::env::var_os("HOPTAP_NODE").is_some() {
+        let mend = "run `hoptap exec` outside the nodes, or give the command to that node's `run`";
+        return Err(InputError::new("one node cannot enter another's process table").mend(mend).into());
+    }
     let entrance: Entrance = args.run.connect()?.ask(&Request::Enter { node: args.node.clone() })?;
     process::enter(entrance.pid)?;
     let shell = std::env::var_os("SHELL").unwrap_or_else(|| "/bin/sh".into());

@@ -12,7 +12,7 @@ use std::sync::mpsc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use hoptap_linux::ports::{self, Batch, Bell};
+use hoptap_linux::ports::{self, BATCH, Batch, Bell};
 use hoptap_record::{Happening, Measured, Topology};
 use hoptap_world::{Fault, NodeId, NodeVerb, Output, Reason, Time, World, WorldSpec};
 use tokio::sync::oneshot;
@@ -178,7 +178,7 @@ impl FrameLoop {
     fn serve(&mut self, calls: &mpsc::Receiver<Call>) -> io::Result<()> {
         let (mut inbox, mut pacer) = (Batch::default(), Pacer::new());
         let (mut looked, mut journaled) = (Instant::now(), Instant::now());
-        // How long the frames in the TAPs may have waited because of a stall.
+        // While the TAPs hold frames that waited through a stall: how long it was, and when it ended.
         let mut backlog = None;
         while !self.is_done {
             let began = Instant::now();
@@ -191,11 +191,13 @@ impl FrameLoop {
                 let stalled = now.saturating_duration_since(deadline.max(looked)) >= HEARTBEAT;
                 if stalled {
                     self.shell.lateness.record_stall(now - looked);
-                    backlog = Some(now - looked);
+                    backlog = Some((now - looked, now));
                 }
-                self.turn(now, &inbox, backlog)?;
-                // The wait that a stall interrupts may return empty-handed, so the backlog outlasts that turn.
-                backlog = backlog.filter(|_| stalled || inbox.is_full());
+                self.turn(now, &inbox, backlog.map(|(stall, _)| stall))?;
+                // The wait that a stall interrupts may return empty-handed, so the backlog outlasts that turn. It is
+                // gone once batches are small, and a flood that keeps them large does not make it last for ever.
+                backlog =
+                    backlog.filter(|&(stall, ended)| stalled || (inbox.len() >= BATCH / 8 && now - ended < stall));
             }
             looked = now;
             if rang {
