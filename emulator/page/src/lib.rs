@@ -84,15 +84,18 @@ impl Page {
     }
 }
 
-/// The metrics worth a headline, the most telling first: derived ones, each analysis's, then the network's.
-pub fn headline_metrics<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<&'a str> {
+/// The names of the numeric metrics that are worth a headline, the most telling first: derived ones, the analyses'
+/// ratios and means, their counts, and then the network's.
+pub fn headline_metrics<'a>(metrics: impl IntoIterator<Item = (&'a str, &'a serde_json::Value)>) -> Vec<&'a str> {
     const OF_THE_NETWORK: [&str; 3] = ["net.transmissions", "net.delivered", "topology.connected"];
-    let rank = |name: &str| match name.split_once('.') {
+    let rank = |name: &str, value: &serde_json::Value| match name.split_once('.') {
+        _ if !value.is_number() => None,
         None => Some(0),
-        Some(("net" | "topology" | "timing", _)) => OF_THE_NETWORK.contains(&name).then_some(2),
-        Some((_, rest)) => Some(if rest.contains('.') { 3 } else { 1 }),
+        Some(("net" | "topology" | "timing", _)) => OF_THE_NETWORK.contains(&name).then_some(3),
+        Some((_, rest)) if rest.contains('.') => Some(4),
+        Some(_) => Some(if value.is_f64() { 1 } else { 2 }),
     };
-    let mut names: Vec<_> = names.into_iter().filter(|name| rank(name).is_some()).collect();
-    names.sort_by_key(|name| rank(name));
-    names
+    let mut ranked: Vec<_> = metrics.into_iter().filter_map(|(name, value)| Some((rank(name, value)?, name))).collect();
+    ranked.sort_by_key(|&(rank, _)| rank);
+    ranked.into_iter().map(|(_, name)| name).collect()
 }

@@ -8,6 +8,7 @@ use serde::Serialize;
 use crate::history::History;
 
 const TILES: usize = 12;
+const VARIABLES: usize = 9;
 const CHECKS: usize = 100;
 
 #[derive(Default, Serialize)]
@@ -40,7 +41,8 @@ impl Overview {
             facts.push(format!("{} of real time, at ×{}", clock(summary.real_seconds), number(summary.time_scale)));
         }
         facts.push(format!("seed {}", summary.seed));
-        facts.extend(summary.vars.iter().map(|(name, value)| format!("{name} = {}", show(value))));
+        facts.extend(summary.vars.iter().take(VARIABLES).map(|(name, value)| format!("{name} = {}", show(value))));
+        facts.extend((summary.vars.len() > VARIABLES).then(|| "more in the scenario below".into()));
 
         let failures = summary.failures.iter().map(|failure| Check {
             passed: false,
@@ -100,14 +102,12 @@ impl Overview {
     }
 }
 
-/// The metrics that expectations name come first, and the network's own always keep their place at the end.
+/// The network's own figures always keep their place at the end.
 fn tiles(summary: &Summary) -> Vec<(String, String)> {
-    let mut metrics = flatten(&summary.metrics);
-    metrics.retain(|(_, value)| value.is_number());
-    let names = headline_metrics(metrics.iter().map(|(name, _)| name.as_str()));
+    let metrics = flatten(&summary.metrics);
+    let names = headline_metrics(metrics.iter().map(|(name, value)| (name.as_str(), *value)));
     let (network, mut own): (Vec<_>, Vec<_>) =
         names.into_iter().partition(|name| name.starts_with("net.") || name.starts_with("topology."));
-    own.sort_by_key(|name| !summary.expectations.iter().any(|verdict| verdict.found.contains_key(*name)));
     own.truncate(TILES - network.len() - 1);
     let figure =
         |name: &str| metrics.iter().find(|metric| metric.0 == name).map(|(name, value)| (name.clone(), show(value)));

@@ -35,7 +35,7 @@ export function layOut(replay) {
   // Lehmer's generator, so that a page always looks the same.
   let state = 1;
   const random = () => (state = (state * 48271) % 2147483647) / 2147483647;
-  const positions = Float64Array.from({ length: 2 * count }, () => random() * longest);
+  const positions = firstGuess(neighbours, longest, random);
   const rounds = terms.length < 5000 ? 10 * LAYOUT_ROUNDS : LAYOUT_ROUNDS;
   for (let round = 0; round < rounds; round++) {
     const pace = longest ** 2 * (0.02 / longest ** 2) ** (round / (rounds - 1));
@@ -49,6 +49,19 @@ export function layOut(replay) {
     }
   }
   return level(positions);
+}
+
+/**
+ * Random places, except that a chain starts straight: descent alone would leave it bowed.
+ * @param {Set<number>[]} neighbours
+ * @param {number} spread
+ * @param {() => number} random
+ */
+function firstGuess(neighbours, spread, random) {
+  const end = neighbours.findIndex((set) => set.size === 1);
+  const hops = end < 0 ? [] : hopsFrom(end, neighbours);
+  if (hops.includes(neighbours.length - 1)) return Float64Array.from(hops.flatMap((along) => [along, 0]));
+  return Float64Array.from({ length: 2 * neighbours.length }, () => random() * spread);
 }
 
 /**

@@ -34,7 +34,8 @@ pub(crate) fn toml(value: &Value) -> toml_edit::Value {
         Value::Null => "".into(),
         Value::Bool(truth) => (*truth).into(),
         Value::Number(number) => number.as_i64().map_or_else(|| number.as_f64().unwrap_or_default().into(), Into::into),
-        Value::String(text) => text.into(),
+        // JSON's escapes are TOML's too, and keep it on one line. `--set` takes anything with a `#` for plain text.
+        Value::String(text) => value.to_string().replace('#', "\\u0023").parse().unwrap_or_else(|_| text.into()),
         Value::Array(items) => items.iter().map(toml).collect(),
         Value::Object(table) => table.iter().map(|(key, value)| (key, toml(value))).collect(),
     }

@@ -94,8 +94,8 @@ impl<'a> Results<'a> {
         }
         let mut names: Vec<_> = self.design.plots.iter().flat_map(|plot| &plot.ys).map(|(_, y)| y.as_str()).collect();
         if names.is_empty() {
-            let numeric = |name: &&String| self.all().any(|one| one.flat.get(*name).is_some_and(Value::is_number));
-            names = headline_metrics(self.metrics.iter().filter(numeric).map(String::as_str));
+            let known = |name| self.all().find_map(|one| one.flat.get(name).filter(|value| !value.is_null()));
+            names = headline_metrics(self.metrics.iter().filter_map(|name| Some((name.as_str(), known(name)?))));
             // One that is the same in every run says nothing about the axes.
             names.sort_by_key(|&name| self.all().map(|one| one.flat.get(name)).collect::<HashSet<_>>().len() < 2);
         }

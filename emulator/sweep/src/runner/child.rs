@@ -7,7 +7,7 @@ use std::process::{self, Command, Stdio};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use hoptap_record::{Ending, RunFolder};
+use hoptap_record::{Ending, RunFolder, Summary};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
@@ -28,10 +28,9 @@ pub(super) struct Child {
 
 pub(super) enum Outcome {
     /// It went to its end and kept time, whatever its verdict.
-    Measured {
-        passed: bool,
-    },
-    FellBehind,
+    Measured { passed: bool },
+    /// With the figures that say how far.
+    FellBehind(String),
     /// It exited with status 2 or 3, and this message.
     Refused(u8, String),
     /// It died, or someone stopped it.
@@ -63,11 +62,21 @@ impl Child {
         Ok(Some(match (status.code(), self.folder.read_summary()) {
             (Some(status @ (2 | 3)), _) => Outcome::Refused(status as u8, said),
             (_, Ok(summary)) if summary.ended == Ending::Interrupted => Outcome::Broke("it was interrupted".into()),
-            (_, Ok(summary)) if summary.fell_behind => Outcome::FellBehind,
+            (_, Ok(summary)) if summary.fell_behind => Outcome::FellBehind(how_behind(&summary)),
             (_, Ok(summary)) => Outcome::Measured { passed: summary.passed },
             (_, Err(_)) => Outcome::Broke(format!("it left no summary ({status}) {said}")),
         }))
     }
+}
+
+fn how_behind(summary: &Summary) -> String {
+    let figure = |name| summary.metric(name).and_then(serde_json::Value::as_f64).unwrap_or_default();
+    let [late, stalled, lost] = ["timing.late_p99_us", "timing.stalled_ms", "net.dropped.overload"].map(figure);
+    format!(
+        "at time_scale {}: p99 {:.1} ms late, {stalled:.0} ms stalled, {lost} frames lost",
+        summary.time_scale,
+        late / 1e3
+    )
 }
 
 /// Ends runs that are still going on, all at once.

@@ -7,17 +7,17 @@ use nix::sched::sched_getaffinity;
 use nix::unistd::Pid;
 
 /// The kernel counts in hundredths of a second, so shorter looks are mostly noise.
-const WINDOW: Duration = Duration::from_millis(250);
+pub(super) const WINDOW: Duration = Duration::from_millis(250);
 
 pub(super) struct Load {
     looked: Instant,
     ticks: [u64; 2],
-    busy: f64,
+    busy: Option<f64>,
 }
 
 impl Load {
     pub fn new() -> Self {
-        Self { looked: Instant::now(), ticks: ticks(), busy: 0.0 }
+        Self { looked: Instant::now(), ticks: ticks(), busy: None }
     }
 
     /// The share of their time that was taken in about the last half second; 0 where the kernel does not say.
@@ -25,9 +25,10 @@ impl Load {
         if self.looked.elapsed() >= WINDOW {
             let now = ticks();
             let [busy, all] = [0, 1].map(|i| now[i].saturating_sub(self.ticks[i]) as f64);
-            *self = Self { looked: Instant::now(), ticks: now, busy: self.busy.midpoint(busy / all.max(1.0)) };
+            let share = busy / all.max(1.0);
+            *self = Self { looked: Instant::now(), ticks: now, busy: Some(self.busy.unwrap_or(share).midpoint(share)) };
         }
-        self.busy
+        self.busy.unwrap_or(0.0)
     }
 }
 

@@ -72,6 +72,10 @@ pub(crate) fn run(
         given_up: 0,
     };
     let mut load = Load::new();
+    thread::sleep(load::WINDOW);
+    if load.busy() > schedule::BUSY {
+        runner.progress.say("The processors are busy with other work, so runs may fall behind and be repeated.");
+    }
     while !runner.schedule.is_over() {
         interruption.check()?;
         if let Some(attempt) = runner.schedule.next(runner.began.elapsed(), load.busy()) {
@@ -109,12 +113,12 @@ impl Runner<'_> {
                     (runs + 1, took + (now - attempt.started).as_secs_f64(), planned + self.planned(attempt));
                 self.progress.count(&name, if passed { "passed" } else { "failed" });
             }
-            Outcome::FellBehind if self.schedule.overloaded(attempt, now, self.most_slowdown(attempt.run)) => {
-                self.progress.say(&format!("{name} fell behind, and will be repeated with less load."));
+            Outcome::FellBehind(how) if self.schedule.overloaded(attempt, now, self.most_slowdown(attempt.run)) => {
+                self.progress.say(&format!("{name} will be repeated with less load, as it fell behind {how}."));
             }
-            Outcome::FellBehind => {
+            Outcome::FellBehind(how) => {
                 self.given_up += 1;
-                self.progress.count(&name, "fell behind even alone");
+                self.progress.count(&name, &format!("fell behind even alone, {how}"));
             }
             // A host that has run this sweep before is only short of something that the other runs hold.
             Outcome::Refused(3, _) if self.measured.0 > 0 && self.schedule.overloaded(attempt, now, 1.0) => {

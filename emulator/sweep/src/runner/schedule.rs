@@ -11,7 +11,7 @@ use crate::design::Run;
 
 const RUNS_A_CORE: usize = 12;
 /// The share of the processors' time above which lateness starts to grow.
-const BUSY: f64 = 0.7;
+pub(super) const BUSY: f64 = 0.7;
 /// A run is at its busiest while it makes its nodes, and its load takes a moment to show.
 const STAGGER: Duration = Duration::from_millis(250);
 /// What a point's `time_scale` is divided by, attempt after attempt.
