@@ -68,3 +68,19 @@ fn fcpp_pulls_when_updates_outpace_queries() {
     assert_messages_per_query(&audit, 2.0 / (5.2107 * 0.1 + 1.0));
     assert!(audit.sent["invalidate"].messages < 20);
 }
+
+/// Each level costs what it would alone. With one handset, both see the same α.
+#[test]
+fn two_levels_cost_the_sum_of_their_own_costs() {
+    for (upper, lower, expected) in [("poll", "poll", 4.0), ("callback", "poll", 3.0), ("callback", "callback", 2.0)] {
+        let serving = Serving { max_lease: Duration::from_secs(10_000), ..Serving::default() };
+        let gateway = CacheSetup { serving: Some(serving.clone()), ..endless_lease() };
+        let members = vec![
+            Member::source(serving, 30.0),
+            Member { workload: None, ..Member::cache(scheme(upper), gateway, 10.0) },
+            Member::cache(scheme(lower), CacheSetup { upstream: address(1), ..endless_lease() }, 10.0),
+        ];
+        let audit = Plan::fair(1, members, Duration::from_secs_f64(QUERIES * 10.0)).run().audit();
+        assert_messages_per_query(&audit, expected);
+    }
+}

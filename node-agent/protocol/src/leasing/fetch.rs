@@ -14,8 +14,14 @@ const MAX_ATTEMPTS: usize = 32;
 
 pub(super) enum Asker {
     Application(Ticket),
-    /// A cache below this gateway.
-    Cache(Peer, Request),
+    Cache(Below),
+}
+
+/// A request from a cache below this gateway.
+pub(super) struct Below {
+    pub from: Peer,
+    pub request: Request,
+    pub arrived: Time,
 }
 
 pub(super) struct Waiter {

@@ -8,11 +8,12 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
 use node_agent_wire::Key;
-use node_agent_wire::lease::{Invalidate, Request};
+use node_agent_wire::lease::Invalidate;
 
 use super::copies::Replica;
+use super::fetch::Below;
 use super::server::{Offer, Server};
-use crate::{Output, Peer, Time, Timing};
+use crate::{Output, Time, Timing};
 
 pub(super) struct Gateway {
     pub server: Server,
@@ -22,12 +23,13 @@ pub(super) struct Gateway {
 }
 
 impl Gateway {
-    pub fn reply(&mut self, now: Time, to: Peer, request: Request, replica: &Replica, out: &mut Vec<Output>) {
+    pub fn reply(&mut self, now: Time, below: Below, replica: &Replica, out: &mut Vec<Output>) {
         let offer = Offer {
             item: &replica.item,
-            age: self.timing.at_least(now.since(replica.current_at(now))),
+            // The cache counts back from when it asked, so the time that its request spent here is no part of the age.
+            age: self.timing.at_least(below.arrived.since(replica.current_at(now))),
             watched_for: replica.guarded_until.since(now),
         };
-        self.server.reply(now, to, request, &offer, out);
+        self.server.reply(now, below.from, below.request, &offer, out);
     }
 }

@@ -24,7 +24,7 @@ const INTRODUCTIONS: usize = 8;
 /// What the owner of a server can say for an item.
 pub(super) struct Offer<'a> {
     pub item: &'a Item,
-    /// How long ago, at most, it was current at the source.
+    /// How long before the request arrived, at most, it was current at the source.
     pub age: Duration,
     /// For how long the owner is sure to hear of a write before it happens.
     pub watched_for: Duration,

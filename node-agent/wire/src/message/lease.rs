@@ -38,7 +38,7 @@ records! {
         pub key: Key,
         /// Its version, or 0 if there is no such item.
         pub version: Version,
-        /// How long ago, at most, this version was current at the source. Only a gateway sends more than zero.
+        /// How long before the request arrived, at most, the version was current at the source. Zero from a source.
         pub age: Duration,
         /// How long the copy may be served, counted from when the request was sent.
         pub term: Duration,

@@ -11,7 +11,7 @@ use node_agent_wire::{Item, Key, Message};
 pub(crate) use peers::News;
 
 use super::copies::{Copies, Interest, Replica};
-use super::fetch::{Asker, Attempt, Fetch, Waiter};
+use super::fetch::{Asker, Attempt, Below, Fetch, Waiter};
 use super::gateway::Gateway;
 use super::server::Server;
 use super::{Callbacks, Rules};
@@ -62,7 +62,7 @@ impl Cache {
     fn ask(&mut self, now: Time, key: Key, asker: Asker, out: &mut Vec<Output>) {
         let tolerance = match &asker {
             Asker::Application(_) => self.promise.delta,
-            Asker::Cache(_, request) => request.max_age,
+            Asker::Cache(below) => below.request.max_age,
         };
         let timing = self.setup.timing;
         let waiter = Waiter { asker, needs: now - timing.at_most(tolerance), deadline: now + timing.deadline };
@@ -83,7 +83,7 @@ impl Cache {
 
     fn ask_for_cache(&mut self, now: Time, from: Peer, request: Request, out: &mut Vec<Output>) {
         if self.gateway.as_ref().is_some_and(|g| g.server.screen(from, &request, self.rules.callbacks, out)) {
-            self.ask(now, request.key.clone(), Asker::Cache(from, request), out);
+            self.ask(now, request.key.clone(), Asker::Cache(Below { from, request, arrived: now }), out);
         }
     }
 
@@ -98,8 +98,8 @@ impl Cache {
                 let reading = Reading { item: replica.item.clone(), age: now.since(replica.vouched), hit };
                 out.push(Output::Answer(ticket, reading));
             }
-            (Asker::Cache(to, request), Some(gateway)) => gateway.reply(now, to, request, replica, out),
-            (Asker::Cache(..), None) => {}
+            (Asker::Cache(below), Some(gateway)) => gateway.reply(now, below, replica, out),
+            (Asker::Cache(_), None) => {}
         }
     }
 
