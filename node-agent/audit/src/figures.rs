@@ -7,7 +7,7 @@ use node_agent_history::{Promise, Record, Role};
 use serde::Serialize;
 
 use crate::history::{History, Outcome, Read};
-use crate::{Error, report};
+use crate::{Error, Ideal, report};
 
 /// Whether a promise was kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -52,6 +52,8 @@ pub struct Figures {
     pub answered_ratio: Option<f64>,
     /// Of all queries.
     pub hit_ratio: Option<f64>,
+    /// The share of the answers that had to be asked for.
+    pub miss_ratio: Option<f64>,
     /// The consistent share of the answers.
     pub actual_p: Option<f64>,
     /// The mean over the answers.
@@ -78,13 +80,14 @@ impl Figures {
             stale_reads,
             answered_ratio: per(answered as f64, queries),
             hit_ratio: per(hits as f64, queries),
+            miss_ratio: per((answered - hits) as f64, answered),
             actual_p: per((answered - stale_reads) as f64, answered),
             query_delay_ms: per(delay * 1e3, answered),
         }
     }
 }
 
-fn per(total: f64, count: usize) -> Option<f64> {
+pub(crate) fn per(total: f64, count: usize) -> Option<f64> {
     (count > 0).then(|| total / count as f64)
 }
 
@@ -138,6 +141,8 @@ pub struct Audit {
     /// Over all nodes.
     #[serde(flatten)]
     pub figures: Figures,
+    /// The same queries under the Ideal scheme.
+    pub ideal: Ideal,
     /// The writes that took effect.
     pub updates: usize,
     /// The mean time that they waited.
@@ -184,6 +189,7 @@ impl Audit {
         Ok(Audit {
             verdict,
             broken_promises: count(Verdict::Fail),
+            ideal: Ideal::of(&history),
             updates: history.updates.len(),
             update_delay_ms: per(waited.sum(), history.updates.len()),
             delay_ms: Percentiles::of(answers().map(|(read, answer)| (answer.at - read.asked) * 1e3)),

@@ -12,6 +12,8 @@ pub(crate) struct Read<'a> {
     pub key: &'a str,
     pub promise: Promise,
     pub asked: f64,
+    /// When this run of the node last asked for the item and got it.
+    pub previous: Option<f64>,
     pub outcome: Outcome,
 }
 
@@ -49,6 +51,8 @@ pub(crate) struct Node<'a> {
     pub sent: Traffic,
     /// The queries of its current run that have no outcome yet, as positions among the reads.
     open: BTreeMap<u64, usize>,
+    /// When its current run last asked for each item and got it.
+    asked: BTreeMap<&'a str, f64>,
 }
 
 pub(crate) struct Update {
@@ -88,7 +92,8 @@ impl<'a> History<'a> {
     fn add(&mut self, Record { t, node: name, event }: &'a Record, counted: bool) -> Result<(), Error> {
         if let Event::Start { role, scheme, promise, .. } = event {
             let sent = self.nodes.get(name.as_str()).map_or_else(Traffic::default, |node| node.sent);
-            self.nodes.insert(name, Node { role: *role, scheme, promise: *promise, sent, open: BTreeMap::new() });
+            let (open, asked) = Default::default();
+            self.nodes.insert(name, Node { role: *role, scheme, promise: *promise, sent, open, asked });
             if *role == Role::Source {
                 if let Some(other) = self.source.replace(name).filter(|other| other != name) {
                     return Err(Error::TwoSources(other.into(), name.clone()));
@@ -106,12 +111,14 @@ impl<'a> History<'a> {
             Event::Query { id, key } => {
                 node.open.insert(*id, self.reads.len());
                 let outcome = Outcome::Interrupted;
-                self.reads.push(Read { node: name, key, promise: node.promise, asked: *t, outcome });
+                self.reads.push(Read { node: name, key, promise: node.promise, asked: *t, previous: None, outcome });
             }
             Event::Answer { id, .. } | Event::Fail { id, .. } => {
                 let position = node.open.remove(id).ok_or_else(|| Error::NoQuery(name.clone(), *id))?;
                 self.reads[position].outcome = match *event {
                     Event::Answer { version, hit, .. } => {
+                        let read = &mut self.reads[position];
+                        read.previous = node.asked.insert(read.key, read.asked);
                         Outcome::Answered(Answer { at: *t, version, hit, staleness: 0.0 })
                     }
                     _ => Outcome::Failed,

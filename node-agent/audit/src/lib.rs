@@ -5,11 +5,13 @@
 //!
 //! - [`load`] finds and parses history files.
 //! - `history` pairs queries with their outcomes, and `timeline` says when each version was current.
+//! - [`Ideal`] is what the same queries would have cost if invalidations were instant and free.
 //! - [`Audit`] holds the figures and the verdict; `report` draws them as series and tables.
 
 mod figures;
 mod files;
 mod history;
+mod ideal;
 mod report;
 mod timeline;
 
@@ -17,6 +19,7 @@ use std::path::PathBuf;
 
 pub use figures::{Audit, Figures, Kept, Traffic, Verdict};
 pub use files::load;
+pub use ideal::Ideal;
 
 /// Why histories cannot be judged.
 #[derive(Debug, thiserror::Error)]

@@ -18,6 +18,11 @@ impl Timeline {
         self.changes.values_mut().for_each(|changes| changes.push((at, 0)));
     }
 
+    pub fn version_at(&self, key: &str, at: f64) -> u64 {
+        let changes = self.changes.get(key).map_or(&[][..], Vec::as_slice);
+        changes[..changes.partition_point(|(changed, _)| *changed <= at)].last().map_or(0, |(_, version)| *version)
+    }
+
     /// How long before `asked` the version ceased to be current: 0 if it was current during the read, and `None` if the
     /// source had not had it by `answered`.
     pub fn staleness(&self, key: &str, version: u64, asked: f64, answered: f64) -> Option<f64> {

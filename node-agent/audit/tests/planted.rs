@@ -131,3 +131,14 @@ fn histories_that_do_not_belong_together_are_refused() {
     assert!(error(&[source(), vec![start(0.0, "source2", 0.0, 1.0)]]).contains("both source and source2"));
     assert!(error(&[source(), vec![query(1.0, "a")]]).contains("start record"));
 }
+
+#[test]
+fn the_ideal_scheme_misses_only_new_and_written_items() {
+    // The history's own cache misses on all four reads, and takes 0.5 s over each.
+    let reads = cache("a", 5.0, 1.0, &[(2.0, 2.5, 1), (5.0, 5.5, 1), (11.0, 11.5, 2), (12.0, 12.5, 2)]);
+    let histories = [source(), reads];
+    let whole = audit(&histories);
+    assert_eq!((whole.figures.miss_ratio, whole.ideal.miss_ratio), (Some(1.0), Some(0.5)));
+    assert_eq!(whole.ideal.query_delay_ms, Some(250.0));
+    assert_eq!(audit_text(&text(&histories), 4.0).unwrap().ideal.miss_ratio, Some(1.0 / 3.0));
+}

@@ -4,17 +4,18 @@ use std::time::Duration;
 
 use clap::{ArgAction, Args, builder::BoolishValueParser, value_parser};
 use node_agent_core::{Agent, AgentSetup};
+use node_agent_daemon::Daemon;
 use node_agent_history::Role;
 use node_agent_protocol::{CacheSetup, Gossip, Scheme, Stored, Timing};
 
 use crate::values::{self, CACHE_PORT, SERVER_PORT};
-use crate::{Error, node, serving, workload};
+use crate::{Error, cell, node, serving, workload};
 
 #[derive(Args)]
 pub struct Options {
-    /// The source, or the gateway above this cache
+    /// The source, or the gateway above this cache. A host under as, ts or at finds its station without it
     #[arg(long, value_name = "HOST[:PORT]")]
-    source: String,
+    source: Option<String>,
     /// How copies are kept consistent
     #[arg(long, value_name = "SCHEME", default_value = "fcpp", value_parser = values::scheme())]
     scheme: &'static Scheme,
@@ -39,7 +40,7 @@ pub struct Options {
     /// The fraction by which two clocks' rates may differ; every term is cut by it [default: 0.001]
     #[arg(long, value_name = "FRACTION", value_parser = values::number(0.0..=0.1))]
     drift: Option<f64>,
-    /// Be a gateway, serving caches that use these schemes
+    /// Be a gateway, serving caches that use these schemes; with as, ts or at, be a station
     #[arg(long, value_name = "SCHEME", value_parser = values::scheme(), value_delimiter = ',')]
     #[arg(help_heading = "Serving caches", hide_possible_values = true)]
     serve: Vec<&'static Scheme>,
@@ -51,6 +52,8 @@ pub struct Options {
     serving: serving::Options,
     #[command(flatten)]
     gossip: GossipOptions,
+    #[command(flatten)]
+    cell: cell::Options,
     #[command(flatten)]
     workload: workload::Options,
     #[command(flatten)]
@@ -99,8 +102,22 @@ impl GossipOptions {
 
 impl Options {
     pub fn run(self) -> Result<(), Error> {
-        let (role, port) = if self.serve.is_empty() { (Role::Cache, CACHE_PORT) } else { (Role::Gateway, SERVER_PORT) };
-        let upstream = values::resolve(&self.source, self.node.address(port)).map_err(Error::input)?;
+        let (role, port) = match (self.serve.is_empty(), self.scheme.is_leasing()) {
+            (true, _) => (Role::Cache, CACHE_PORT),
+            (false, true) => (Role::Gateway, SERVER_PORT),
+            // Where the broadcasts of its hosts go.
+            (false, false) => (Role::Station, CACHE_PORT),
+        };
+        let is_host = role == Role::Cache && !self.scheme.is_leasing();
+        let upstream = match &self.source {
+            Some(source) => {
+                let usual = if is_host { CACHE_PORT } else { SERVER_PORT };
+                values::resolve(source, usual, self.node.address(port)).map_err(Error::input)?
+            }
+            None if is_host => (values::EVERYWHERE, 0).into(),
+            None => return Err(Error::input("this cache needs to know where the items are; add --source HOST")),
+        };
+        let carrier = if is_host { self.cell.carrier()? } else { None };
         let node = self.node.prepare()?;
         let default = CacheSetup::new(node.session, upstream);
         let setup = CacheSetup {
@@ -115,7 +132,8 @@ impl Options {
             ttl: self.ttl.unwrap_or(default.ttl),
             capacity: self.capacity.map_or(default.capacity, |capacity| capacity as usize),
             gossip: self.gossip.or(default.gossip),
-            serving: (role == Role::Gateway).then(|| self.serving.serving(&self.serve)),
+            reports: self.cell.reports(),
+            serving: (role != Role::Cache).then(|| self.serving.serving(&self.serve)),
             ..default
         };
         let setup = AgentSetup {
@@ -123,11 +141,11 @@ impl Options {
             scheme: self.scheme.name.into(),
             promise: self.scheme.promise(&setup),
             machine: self.scheme.start_cache(node.now, setup).map_err(Error::input)?,
-            workload: self.workload.workload(&node, self.query_interval, None)?,
+            workload: self.workload.workload(&node, self.query_interval, None)?.while_awake(),
             name: node.name,
             link: node.link,
         };
-        let daemon = self.node.daemon(node.clock, self.node.bind(port)?, None)?;
+        let daemon = Daemon { carrier, ..self.node.daemon(node.clock, self.node.bind(port)?, None)? };
         Ok(daemon.run(Agent::start(node.now, setup, &Stored::default()))?)
     }
 }

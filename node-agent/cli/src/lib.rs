@@ -4,8 +4,10 @@
 
 mod audit;
 mod cache;
+mod cell;
 mod client;
 mod generate;
+mod model;
 mod node;
 mod serving;
 mod source;
@@ -41,6 +43,8 @@ enum Command {
     Put(client::Put),
     /// Judge histories and print the figures as JSON
     Audit(audit::Options),
+    /// Print the papers' closed forms for given parameters
+    Model(model::Options),
     /// Write manual pages and shell completions
     #[command(hide = true)]
     Generate(generate::Options),
@@ -94,6 +98,7 @@ pub fn main() -> ExitCode {
         Command::Get(options) => options.run(),
         Command::Put(options) => options.run(),
         Command::Audit(options) => options.run(),
+        Command::Model(options) => options.run(),
         Command::Generate(options) => options.run(),
     };
     match result {

@@ -137,6 +137,13 @@ impl Options {
     pub fn daemon(&self, clock: Clock, socket: Socket, store: Option<Store>) -> Result<Daemon, Error> {
         tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false).init();
         let history = (!self.no_history).then(|| HistoryFile::open(&self.history)).transpose()?;
-        Ok(Daemon { clock, socket, http: self.http.map(|http| http.or(LOOPBACK, HTTP_PORT)), store, history })
+        Ok(Daemon {
+            clock,
+            socket,
+            carrier: None,
+            http: self.http.map(|http| http.or(LOOPBACK, HTTP_PORT)),
+            store,
+            history,
+        })
     }
 }

@@ -67,8 +67,8 @@ impl Endpoint {
 }
 
 /// Looks up `HOST` or `HOST:PORT`, and takes the first address that a socket bound to `local` can reach.
-pub fn resolve(host: &str, local: SocketAddr) -> Result<SocketAddr, String> {
-    let found = host.to_socket_addrs().or_else(|_| (host.trim_matches(['[', ']']), SERVER_PORT).to_socket_addrs());
+pub fn resolve(host: &str, usual_port: u16, local: SocketAddr) -> Result<SocketAddr, String> {
+    let found = host.to_socket_addrs().or_else(|_| (host.trim_matches(['[', ']']), usual_port).to_socket_addrs());
     let found = found.map_err(|error| format!("cannot find {host}: {error}; give HOST or HOST:PORT"))?;
     let usable = found.filter(|address| local.ip() == EVERYWHERE || address.is_ipv4() == local.is_ipv4());
     let address = usable.min_by_key(SocketAddr::is_ipv6);

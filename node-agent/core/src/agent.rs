@@ -124,6 +124,7 @@ impl Agent {
 
     /// Tells the scheme that the interface has gained or lost its carrier.
     pub fn set_carrier(&mut self, now: Time, up: bool) {
+        self.workload.set_carrier(up);
         self.handle(now, Input::Carrier(up));
     }
 

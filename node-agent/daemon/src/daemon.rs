@@ -8,10 +8,11 @@ use node_agent_protocol::Ticket;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::{mpsc, oneshot};
 
+use crate::carrier::Watch;
 use crate::clock::Alarm;
 use crate::http::{self, Call};
 use crate::socket::Registered;
-use crate::{Clock, Error, HistoryFile, Socket, Store};
+use crate::{Carrier, Clock, Error, HistoryFile, Socket, Store};
 
 /// Longer than any agent's datagram. A longer one is cut, and so fails to decode.
 const RECEIVE_BUFFER: usize = 2048;
@@ -25,6 +26,8 @@ pub struct Daemon {
     pub clock: Clock,
     /// Carries its datagrams.
     pub socket: Socket,
+    /// Tells it when its host sleeps and wakes.
+    pub carrier: Option<Carrier>,
     /// Where applications call it, if they do.
     pub http: Option<SocketAddr>,
     /// Keeps a source's items.
@@ -49,11 +52,12 @@ impl Daemon {
     }
 
     async fn serve(self, mut agent: Agent) -> Result<(), Error> {
-        let Daemon { clock, socket, http, store, history } = self;
+        let Daemon { clock, socket, carrier, http, store, history } = self;
         let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
         let mut alarm = Alarm::new(clock)?;
         let (call_sender, mut calls) = mpsc::channel(CALL_QUEUE);
         let socket = socket.register()?;
+        let mut carrier = carrier.map(Carrier::register).transpose()?;
         let mut listening = format!("listening on udp://{}", socket.address());
         if let Some(address) = http {
             let listener = tokio::net::TcpListener::bind(address).await.map_err(|e| Error::Http(address, e))?;
@@ -71,6 +75,7 @@ impl Daemon {
                     let arrival = arrival?;
                     agent.receive(clock.now(), arrival.from, arrival.hops, &buffer[..arrival.length]);
                 }
+                up = Watch::change(&mut carrier) => agent.set_carrier(clock.now(), up?),
                 rang = alarm.ring(agent.wake_at()) => {
                     rang?;
                     agent.wake(clock.now());

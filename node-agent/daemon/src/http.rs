@@ -103,7 +103,7 @@ fn failed(failure: Failure) -> Response {
         Failure::ReadOnly => {
             ([(header::ALLOW, "GET, HEAD")], error(StatusCode::METHOD_NOT_ALLOWED, failure)).into_response()
         }
-        Failure::NotServed | Failure::BelowPolling => error(StatusCode::BAD_GATEWAY, failure),
+        Failure::NotServed | Failure::BelowPolling | Failure::Station => error(StatusCode::BAD_GATEWAY, failure),
     }
 }
 

@@ -3,6 +3,7 @@
 //! One thread waits for a datagram, a timer, an HTTP request or a signal, tells the agent, and carries out its effects.
 //! That loop is [`Daemon`]. The other modules each wrap one thing that it waits for or writes to.
 
+mod carrier;
 mod clock;
 mod daemon;
 mod history;
@@ -14,6 +15,7 @@ use std::io;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
+pub use carrier::Carrier;
 pub use clock::Clock;
 pub use daemon::Daemon;
 pub use history::HistoryFile;
@@ -29,6 +31,9 @@ pub enum Error {
     /// The HTTP socket cannot be bound.
     #[error("cannot serve HTTP on {0}: {1}; choose another address with --http")]
     Http(SocketAddr, io::Error),
+    /// The carrier of an interface cannot be watched.
+    #[error("cannot watch the interface {0}: {1}; give --interface a name that `ip link` lists")]
+    Interface(String, io::Error),
     /// The history cannot be opened or written.
     #[error("cannot write the history {0}: {1}; name another file with --history, or pass --no-history")]
     History(PathBuf, io::Error),

@@ -5,9 +5,11 @@
 //!
 //! `HARNESS_SEEDS=10000 cargo test --release -p node-agent-harness` tries more seeds than the usual run.
 
+mod cells;
 mod plan;
 mod world;
 
+pub use cells::Move;
 pub use plan::{Build, Fault, Member, Plan, Weather, address};
 pub use world::Run;
 

@@ -7,9 +7,11 @@ use std::time::Duration;
 use node_agent_core::{Arrivals, Synthetic};
 use node_agent_history::Role;
 use node_agent_protocol::{CacheSetup, Machine, Promise, Scheme, Serving, SourceSetup, Stored, Time, Timing};
-use node_agent_wire::Session;
+use node_agent_wire::{Key, Session};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+
+use crate::Move;
 
 /// Builds a node's machine, at every start, from its own time, a new session and what it has stored.
 pub type Build = Box<dyn Fn(Time, Session, &Stored) -> Box<dyn Machine>>;
@@ -109,6 +111,10 @@ pub struct Plan {
     pub weather: Weather,
     /// Who suffers what, and when.
     pub faults: Vec<(usize, Fault, Range<Time>)>,
+    /// Where the hosts are, each in order of time. A node that has no move hears every other.
+    pub moves: Vec<Move>,
+    /// The items that exist from the start, each of 1,000 bytes.
+    pub items: Vec<Key>,
     /// Whether the nodes share a key.
     pub sealed: bool,
 }
@@ -116,7 +122,16 @@ pub struct Plan {
 impl Plan {
     /// A run in which nothing goes wrong.
     pub fn fair(seed: u64, members: Vec<Member>, storm: Duration) -> Plan {
-        Plan { seed, members, storm, weather: Weather::FAIR, faults: Vec::new(), sealed: false }
+        Plan {
+            seed,
+            members,
+            storm,
+            weather: Weather::FAIR,
+            faults: Vec::new(),
+            moves: Vec::new(),
+            items: Vec::new(),
+            sealed: false,
+        }
     }
 
     /// A run with loss up to 30%, duplication, reordering, drifting clocks and every kind of fault.
@@ -152,6 +167,7 @@ impl Plan {
                 faults.push((member, fault, Time((start * 1e6) as i64)..Time((free_from * 1e6) as i64)));
             }
         }
-        Plan { seed, members, storm: Duration::from_secs_f64(STORM), weather, faults, sealed: rng.random_bool(0.15) }
+        let (storm, sealed) = (Duration::from_secs_f64(STORM), rng.random_bool(0.15));
+        Plan { seed, members, storm, weather, faults, moves: Vec::new(), items: Vec::new(), sealed }
     }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use node_agent_audit::Audit;
-use node_agent_core::{Agent, AgentSetup, Destination, LinkSetup, Outcome, Workload, item_key};
+use node_agent_core::{Agent, AgentSetup, Destination, LinkSetup, Outcome, Workload, item_key, sample_value};
 use node_agent_history::{Event, Record, Role};
 use node_agent_protocol::{Change, Stored, Ticket, Time, Timing};
 use node_agent_wire::{Item, Key, SharedKey, Version};
@@ -80,6 +80,11 @@ impl Plan {
             values: BTreeMap::new(),
             asked: BTreeMap::new(),
         };
+        for key in &self.items {
+            let item = Item { version: 1, value: sample_value(0, 1000) };
+            world.values.insert((key.clone(), item.version), item.value.clone());
+            world.nodes[0].stored.apply(Change::Item(key.clone(), item));
+        }
         (0..self.members.len()).for_each(|node| world.start(node));
         for (node, fault, span) in &self.faults {
             world.schedule(span.start, *node, Step::Begin(*fault));
@@ -239,7 +244,8 @@ impl World<'_> {
     fn send(&mut self, from: usize, to: usize, datagram: &[u8]) {
         let weather = if self.now < Time(0) + self.plan.storm { self.plan.weather } else { Weather::FAIR };
         let far = |node: usize| self.nodes[node].fault == Some(Fault::Partition);
-        if far(from) != far(to) || self.nodes[from].fault == Some(Fault::Sleep) {
+        let apart = far(from) != far(to) || !self.plan.are_in_range(self.now, from, to);
+        if apart || self.nodes[from].fault == Some(Fault::Sleep) {
             return;
         }
         for _ in 0..1 + usize::from(self.rng.random_bool(weather.duplication)) {

@@ -40,6 +40,8 @@ pub enum Role {
     Source,
     /// A cache that serves other caches.
     Gateway,
+    /// Relays between the source and the hosts of a cell, and holds no copies.
+    Station,
     /// A cache that serves only its own applications.
     Cache,
 }

@@ -86,6 +86,9 @@ pub enum Failure {
     /// A cache was asked to write.
     #[error("a cache takes no writes; send them to the source")]
     ReadOnly,
+    /// A station was asked to read.
+    #[error("a station holds no copies; read at a host or at the source")]
+    Station,
     /// The server was told to serve other schemes.
     #[error("the server does not serve this cache's scheme; name it in the source's --scheme or the gateway's --serve")]
     NotServed,
@@ -104,6 +107,7 @@ impl Failure {
             Failure::Deadline => "deadline",
             Failure::Busy => "busy",
             Failure::ReadOnly => "read_only",
+            Failure::Station => "station",
             Failure::NotServed => "not_served",
             Failure::BelowPolling => "below_polling",
         }

@@ -95,7 +95,7 @@ pub struct SourceSetup {
 pub struct CacheSetup {
     /// Random, and new at every start.
     pub session: Session,
-    /// The source, or a gateway.
+    /// The source, or a gateway. For a host: the station to try first, or the unspecified address.
     pub upstream: SocketAddr,
     /// Retries, the deadline and the drift margin.
     pub timing: Timing,
@@ -111,7 +111,9 @@ pub struct CacheSetup {
     pub capacity: usize,
     /// The mechanisms of `fcpp-gossip`.
     pub gossip: Gossip,
-    /// Makes it a gateway.
+    /// The broadcasts of a station.
+    pub reports: Reports,
+    /// Makes it a gateway, or a station.
     pub serving: Option<Serving>,
 }
 
@@ -128,8 +130,24 @@ impl CacheSetup {
             ttl: Duration::from_secs(60),
             capacity: 1024,
             gossip: Gossip::default(),
+            reports: Reports::default(),
             serving: None,
         }
+    }
+}
+
+/// What a station broadcasts under `as`, `ts` and `at`.
+#[derive(Clone, Copy, Debug)]
+pub struct Reports {
+    /// L: the time between broadcasts, if not the scheme's own default.
+    pub period: Option<Duration>,
+    /// k: how many periods a report of `ts` covers.
+    pub window: u32,
+}
+
+impl Default for Reports {
+    fn default() -> Self {
+        Reports { period: None, window: 100 }
     }
 }
 

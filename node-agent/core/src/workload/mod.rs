@@ -26,6 +26,9 @@ type Step = (Time, Key, Operation);
 pub struct Workload {
     steps: Peekable<Box<dyn Iterator<Item = Step>>>,
     next_at: Option<Time>,
+    /// Whether operations are skipped while the node sleeps, and whether it does.
+    sleeps: bool,
+    asleep: bool,
 }
 
 impl Workload {
@@ -41,7 +44,7 @@ impl Workload {
 
     fn new(steps: impl Iterator<Item = Step> + 'static) -> Workload {
         let mut steps = (Box::new(steps) as Box<dyn Iterator<Item = Step>>).peekable();
-        Workload { next_at: steps.peek().map(|step| step.0), steps }
+        Workload { next_at: steps.peek().map(|step| step.0), steps, sleeps: false, asleep: false }
     }
 
     pub(crate) fn next_at(&self) -> Option<Time> {
@@ -51,7 +54,16 @@ impl Workload {
     pub(crate) fn pop_due(&mut self, now: Time) -> Option<(Key, Operation)> {
         let (_, key, operation) = self.steps.next_if(|step| step.0 <= now)?;
         self.next_at = self.steps.peek().map(|step| step.0);
-        Some((key, operation))
+        (!self.asleep).then_some((key, operation))
+    }
+
+    /// The same workload without what falls due while the node has no carrier, as Kahol et al. assume. Apply it last.
+    pub fn while_awake(self) -> Workload {
+        Workload { sleeps: true, ..self }
+    }
+
+    pub(crate) fn set_carrier(&mut self, up: bool) {
+        self.asleep = self.sleeps && !up;
     }
 
     /// The part of the workload from `start` on, for an agent that was not running before then.

@@ -2,6 +2,7 @@
 
 mod costs;
 mod promises;
+mod sleepers;
 mod teeth;
 
 use std::time::Duration;

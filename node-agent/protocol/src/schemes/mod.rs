@@ -2,10 +2,12 @@
 
 mod adaptive;
 mod adaptive_ttr;
+mod asynchronous;
 mod callback;
 pub(crate) mod fcpp;
 mod gossip;
 mod lease;
+mod periodic;
 mod poll;
 mod push_ack;
 mod ttl;
@@ -29,6 +31,9 @@ pub static SCHEMES: &[Scheme] = &[
     callback::SCHEME,
     callback::WITH_UPDATE,
     adaptive::SCHEME,
+    asynchronous::SCHEME,
+    periodic::TS,
+    periodic::AT,
 ];
 
 /// PDC(δ, p): a share p of the answered reads is at most δ stale.
@@ -104,6 +109,16 @@ impl Scheme {
         Scheme { name, summary, code, promise, source: Source::start, cache, rules: Some(rules) }
     }
 
+    const fn cellular(
+        code: u8,
+        name: &'static str,
+        summary: &'static str,
+        cache: fn(Time, &'static Scheme, CacheSetup) -> Box<dyn Machine>,
+    ) -> Scheme {
+        let source = crate::cellular::Server::start;
+        Scheme { name, summary, code, promise: Promise::within_delta, source, cache, rules: None }
+    }
+
     /// Looks a scheme up.
     pub fn named(name: &str) -> Option<&'static Scheme> {
         SCHEMES.iter().find(|scheme| scheme.name == name)
@@ -141,6 +156,10 @@ impl Scheme {
     /// Builds a cache, or a gateway if the setup serves other caches.
     pub fn start_cache(&'static self, now: Time, setup: CacheSetup) -> Result<Box<dyn Machine>, SetupError> {
         for lower in setup.serving.iter().flat_map(|serving| &serving.schemes) {
+            // A station serves its own scheme.
+            if !self.is_leasing() && *lower == self {
+                continue;
+            }
             let upper = self.rules.ok_or(SetupError::Exclusive(self.name))?;
             lower.rules.ok_or(SetupError::Exclusive(lower.name))?;
             if !lower.is_safe_below(upper.callbacks) {
