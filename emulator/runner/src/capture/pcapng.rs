@@ -6,7 +6,6 @@ use std::time::Duration;
 
 use hoptap_scenario::Names;
 use hoptap_world::{NodeId, Sighting, Time};
-use pcap_file::DataLink;
 use pcap_file::pcapng::blocks::enhanced_packet::{EnhancedPacketBlock, EnhancedPacketOption};
 use pcap_file::pcapng::blocks::interface_description::{
     InterfaceDescriptionBlock, InterfaceDescriptionOption as Describe, InterfaceTsResolution,
@@ -16,6 +15,7 @@ use pcap_file::pcapng::blocks::name_resolution::{Ipv4Record, Ipv6Record, NameRes
 use pcap_file::pcapng::blocks::opt_common::CommonOption;
 use pcap_file::pcapng::blocks::section_header::{SectionHeaderBlock, SectionHeaderOption};
 use pcap_file::pcapng::{PcapNgBlock, PcapNgWriter};
+use pcap_file::{DataLink, Endianness};
 
 /// The direction bits of a packet's flags.
 const OUTBOUND: u32 = 2;
@@ -33,7 +33,9 @@ impl Encoder {
     /// Begins with the header.
     pub fn new(names: Arc<Names>, nodes: usize) -> Self {
         let program = SectionHeaderOption::UserApplication(concat!("hoptap ", env!("CARGO_PKG_VERSION")).into());
-        let section = SectionHeaderBlock { options: vec![program], ..SectionHeaderBlock::default() };
+        // Wireshark takes no other byte order from a pipe.
+        let endianness = Endianness::native();
+        let section = SectionHeaderBlock { endianness, options: vec![program], ..SectionHeaderBlock::default() };
         let writer = PcapNgWriter::with_section_header(Vec::new(), section).expect(VALID);
         let mut encoder = Self { writer, names: names.clone() };
         let mut records = Vec::new();

@@ -1,20 +1,25 @@
 //! One capture: a file or a live reader, with its choice of nodes.
 
+use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::net::UnixStream;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use hoptap_world::{NodeId, Sighting, Time};
+use nix::sys::socket::{setsockopt, sockopt::SndBuf};
 
+use super::POLL;
 use super::pcapng::Encoder;
 
 /// How much may wait for a live reader before packets are left out.
 const BACKLOG: usize = 4 << 20;
 /// How long a live reader gets to take the rest at the end of the run.
-const LAST_CALL: Duration = Duration::from_millis(500);
-/// Room for a packet's block around its frame, and for the closing block.
-const OVERHEAD: u64 = 256;
+const LAST_CALL: Duration = Duration::from_secs(1);
+/// A reader's socket holds this much during the run. The rest of what the kernel allows is kept for the closing block.
+const SOCKET_BUFFER: usize = 64 << 10;
+/// Room for the closing block.
+const CLOSING: u64 = 64;
 
 pub(super) enum Outlet {
     /// With the most bytes that it may take.
@@ -28,6 +33,8 @@ pub(super) struct Sink {
     /// By node; empty for all.
     wanted: Vec<bool>,
     written: u64,
+    /// Where each packet begins of which nothing is written yet, in bytes from the start of the capture.
+    unwritten: VecDeque<u64>,
     last_seen: Time,
     /// Packets that were left out: in all, and since the last one that was not.
     pub missed: u64,
@@ -40,7 +47,20 @@ impl Sink {
     pub fn new(encoder: Encoder, outlet: Outlet, chosen: &[NodeId], nodes: usize) -> Self {
         let mut wanted = vec![false; if chosen.is_empty() { 0 } else { nodes }];
         chosen.iter().for_each(|&node| wanted[node] = true);
-        Self { encoder, outlet, wanted, written: 0, last_seen: Time::ZERO, missed: 0, gap: 0, stopped: None }
+        if let Outlet::Reader(reader) = &outlet {
+            let _ = setsockopt(reader, SndBuf, &SOCKET_BUFFER);
+        }
+        Self {
+            encoder,
+            outlet,
+            wanted,
+            written: 0,
+            unwritten: VecDeque::new(),
+            last_seen: Time::ZERO,
+            missed: 0,
+            gap: 0,
+            stopped: None,
+        }
     }
 
     pub fn is_file(&self) -> bool {
@@ -54,16 +74,16 @@ impl Sink {
         }
         self.last_seen = sighting.at;
         let waiting = self.encoder.bytes().len();
-        if let Outlet::File(_, limit) = self.outlet
-            && self.written + (waiting + sighting.frame.len()) as u64 + OVERHEAD > limit
-        {
-            let at = sighting.at.seconds();
-            self.stopped.get_or_insert_with(|| format!("it reached its size limit at {at:.3} s"));
-        }
         if self.stopped.is_some() || waiting > BACKLOG {
-            self.miss(1);
-        } else {
-            self.encoder.packet(sighting, std::mem::take(&mut self.gap));
+            return self.miss(1);
+        }
+        self.unwritten.push_back(self.written + waiting as u64);
+        self.encoder.packet(sighting, std::mem::take(&mut self.gap));
+        if let Outlet::File(_, limit) = self.outlet
+            && self.written + self.encoder.bytes().len() as u64 + CLOSING > limit
+        {
+            self.withdraw(self.unwritten.len() - 1);
+            self.stopped = Some(format!("it reached its size limit at {:.3} s", sighting.at.seconds()));
         }
     }
 
@@ -86,25 +106,42 @@ impl Sink {
             Ok(taken) => {
                 bytes.drain(..taken);
                 self.written += taken as u64;
+                self.unwritten.drain(..self.unwritten.partition_point(|&start| start < self.written));
             }
             Err(error) if matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted) => {}
             Err(error) => {
                 bytes.clear();
+                if self.is_file() {
+                    self.withdraw(0);
+                }
                 self.stopped = Some(error.to_string());
             }
         }
     }
 
     pub fn close(&mut self) {
+        let deadline = Instant::now() + LAST_CALL;
+        self.flush();
+        while !self.encoder.bytes().is_empty() && Instant::now() < deadline {
+            std::thread::sleep(POLL);
+            self.flush();
+        }
+        if let (Outlet::Reader(reader), None) = (&self.outlet, &self.stopped) {
+            let _ = setsockopt(reader, SndBuf, &BACKLOG);
+            self.withdraw(0);
+        }
         if self.missed > 0 {
             self.encoder.close(self.last_seen, self.missed);
+            self.flush();
         }
-        match &mut self.outlet {
-            Outlet::File(..) => self.flush(),
-            Outlet::Reader(reader) => {
-                let waiting = reader.set_nonblocking(false).and_then(|()| reader.set_write_timeout(Some(LAST_CALL)));
-                let _ = waiting.and_then(|()| reader.write_all(self.encoder.bytes()));
-            }
+    }
+
+    /// Takes back all but the first `kept` of the unwritten packets, and counts them as missed.
+    fn withdraw(&mut self, kept: usize) {
+        if let Some(&start) = self.unwritten.get(kept) {
+            self.encoder.bytes().truncate((start - self.written) as usize);
+            self.miss((self.unwritten.len() - kept) as u64);
+            self.unwritten.truncate(kept);
         }
     }
 }
