@@ -9,7 +9,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use hoptap_linux::process::{LAUNCHER_ARGUMENT, serve_as_launcher};
 
-use crate::commands::{check, ctl, exec, list, positions, report, run, sweep};
+use crate::commands::{capture, check, ctl, exec, list, positions, report, run, sweep};
 
 /// Run unmodified Linux programs on an emulated mobile wireless network.
 #[derive(Parser)]
@@ -32,6 +32,9 @@ enum Command {
     Report(report::Args),
     Exec(exec::Args),
     Ctl(ctl::Args),
+    Capture(capture::Args),
+    #[command(hide = true)]
+    Extcap(capture::extcap::Args),
 }
 
 /// Runs the command that the arguments name.
@@ -48,6 +51,8 @@ pub fn main() -> ExitCode {
         Command::Report(args) => report::main(&args),
         Command::Exec(args) => exec::main(&args),
         Command::Ctl(args) => ctl::main(args),
+        Command::Capture(args) => capture::main(&args),
+        Command::Extcap(args) => capture::extcap::main(&args),
     };
     outcome.unwrap_or_else(failure::Failure::report)
 }

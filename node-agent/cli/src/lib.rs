@@ -45,6 +45,8 @@ enum Command {
     Audit(audit::Options),
     /// Print the papers' closed forms for given parameters
     Model(model::Options),
+    /// Print a Wireshark plugin, in Lua, that decodes the messages
+    Dissector,
     /// Write manual pages and shell completions
     #[command(hide = true)]
     Generate(generate::Options),
@@ -99,6 +101,7 @@ pub fn main() -> ExitCode {
         Command::Put(options) => options.run(),
         Command::Audit(options) => options.run(),
         Command::Model(options) => options.run(),
+        Command::Dissector => print(include_bytes!("../../wire/dissector.lua")),
         Command::Generate(options) => options.run(),
     };
     match result {

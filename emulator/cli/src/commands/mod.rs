@@ -1,5 +1,6 @@
 //! The subcommands, and the arguments that several share.
 
+pub(crate) mod capture;
 pub(crate) mod check;
 pub(crate) mod ctl;
 pub(crate) mod exec;
