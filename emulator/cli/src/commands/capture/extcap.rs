@@ -15,8 +15,7 @@ const PREFIX: &str = "hoptap.";
 /// Wireshark starts this program again for each interface that it lists, so a larger run is listed only as a whole.
 const MOST_LISTED: usize = 64;
 const LINK_TYPES: &str = "dlt {number=1}{name=EN10MB}{display=Ethernet}";
-/// Not saved, because the next run has other nodes.
-const NODES_OPTION: &str = "arg {number=0}{call=--nodes}{display=Nodes}{type=string}{save=false}\
+const NODES_OPTION: &str = "arg {number=0}{call=--nodes}{display=Nodes}{type=string}\
     {tooltip=Names of nodes or groups, with commas between them. Leave it empty for all.}";
 
 /// Answer Wireshark
