@@ -57,7 +57,7 @@ fn a_sweep_gives_tables_plots_and_verdicts() {
     );
 
     begun(&study);
-    study.write("sweep.toml", &study.read("sweep.toml").replace("square >", "square <"));
+    study.write("sweep.toml", study.read("sweep.toml").replace("square >", "square <"));
     let printed = expect_status(1, &mut study.sweep("--out out"));
     assert!(printed.contains("at x=3 against x=2: previous.square = 4, square = 9"), "{printed}");
     assert!(study.read("out/junit.xml").contains("<failure") && begun(&study).is_empty());
@@ -111,9 +111,9 @@ fn a_change_of_meaning_repeats_the_runs_and_keeps_the_old_ones() {
     };
     study.write("program", "first");
     assert_eq!(again(""), (1, false));
-    study.write("scenario.toml", &format!("# a remark\n{SCENARIO}"));
+    study.write("scenario.toml", format!("# a remark\n{SCENARIO}"));
     assert_eq!(again(""), (0, false));
-    study.write("scenario.toml", &SCENARIO.replace("x * x", "x * x * x"));
+    study.write("scenario.toml", SCENARIO.replace("x * x", "x * x * x"));
     assert_eq!(again(""), (1, true));
     assert_eq!(runs(&study, "out"), ["2 1 8"]);
     study.write("program", "second");
@@ -143,7 +143,7 @@ fn merging_shards_names_what_is_missing() {
 fn a_run_that_fell_behind_is_repeated_and_then_slowed() {
     let study = Study::new("set = { duration = 12, 'nodes.n.wait' = false }");
     let pinger = "[[nodes]]\nname = 'pinger'\nrun = 'ping -i 0.01 n'\n[radio]\ndelay = '400ms'";
-    study.write("scenario.toml", &format!("{SCENARIO}{pinger}"));
+    study.write("scenario.toml", format!("{SCENARIO}{pinger}"));
     let mut sweep = study.sweep("--out out --quiet").stdout(Stdio::null()).spawn().unwrap();
     for attempt in 1..=2 {
         wait_until("an attempt has begun", || study.read("ledger").lines().count() == attempt);
@@ -164,8 +164,7 @@ fn a_run_that_fell_behind_is_repeated_and_then_slowed() {
 #[test]
 fn a_failed_command_fails_the_sweep_and_is_tried_again_next_time() {
     let study = Study::new("axes.x = [1, 2]");
-    study
-        .write("scenario.toml", &SCENARIO.replace("wc -c)\"", "wc -c)\"; test ! -e {{ scenario_dir }}/broken-{{ x }}"));
+    study.write("scenario.toml", SCENARIO.replace("wc -c)\"", "wc -c)\"; test ! -e {{ scenario_dir }}/broken-{{ x }}"));
     study.write("broken-2", "");
     assert!(expect_status(1, &mut study.sweep("--out out")).contains("These runs failed:\n  x=2/seed-1: n:"));
     assert_eq!(study.columns("out/results.csv", &["x", "run.passed"]), ["1 true", "2 false"]);

@@ -40,7 +40,7 @@ impl Study {
     pub fn new(sweep: &str) -> Self {
         let study = Self(Lab::new());
         study.write("scenario.toml", SCENARIO);
-        study.write("sweep.toml", &format!("version = 1\nscenario = \"scenario.toml\"\n{sweep}"));
+        study.write("sweep.toml", format!("version = 1\nscenario = \"scenario.toml\"\n{sweep}"));
         study
     }
 
