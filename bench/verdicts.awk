@@ -32,6 +32,7 @@ END {
   target("UDP, 5 hops, over the bare relay through kernels", "hops.hoptap.kpps", "hops.relay_kernels.kpps", 1.2)
   target("UDP, 5 hops cut through, over the same", "hops.hoptap_cut.kpps", "hops.relay_kernels.kpps", 3)
   target("TCP, one hop, over vde_switch", "tcp.hoptap.mbit", "tcp.vde_switch.mbit", 2)
+  target("TCP with offload, over without", "tcp.hoptap_offload.mbit", "tcp.hoptap.mbit", 1)
   target("Median error on a 2 ms delay, over ns-3's", "delay.hoptap.error_p50_us", "delay.ns3.error_p50_us", "", 0.5)
   target("Least error on a 2 ms delay, in microseconds", "delay.hoptap.error_min_us", "", 0)
   target("Idle emulator, in percent of a core", "idle.hoptap.cpu_percent", "", "", 1)

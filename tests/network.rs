@@ -1,4 +1,4 @@
-//! Stock programs over several hops, on both paths of the frame loop and with both kinds of routing.
+//! Stock programs over several hops, on both paths of the frame loop with both kinds of routing, and with offload.
 
 mod common;
 
@@ -6,8 +6,8 @@ use common::{Lab, chain, replies};
 
 fn each_mode(mut test: impl FnMut(&[&str])) {
     for path in ["io_uring", "epoll"] {
-        for routing in ["routing=least-hop", "routing=cut-through"] {
-            test(&["--frame-loop", path, "--set", routing]);
+        for setting in ["routing=least-hop", "routing=cut-through", "offload=true"] {
+            test(&["--frame-loop", path, "--set", setting]);
         }
     }
 }
@@ -50,6 +50,19 @@ fn tcp_udp_and_fragments_arrive_whole_and_relays_send_no_redirects() {
         }
         assert!(live.interrupt().passed().metric("net.transmissions_by_port.5201") > 4000.0);
     });
+}
+
+#[test]
+fn with_offload_the_radio_still_acts_on_each_segment() {
+    let lab = Lab::new();
+    let live = lab.start(&chain("", "iperf3 -s"), &["--set", "offload=true", "--set", "radio.loss=0.002"]).ready();
+    lab.shell("n1", "until iperf3 -c n5 -n 20M; do sleep 0.1; done").ok();
+    let packets: f64 = lab.shell("n5", "cat /sys/class/net/eth0/statistics/rx_packets").ok().trim().parse().unwrap();
+    let run = live.interrupt().passed();
+    let frames = run.summary()["nodes"][4]["delivered"].as_f64().unwrap();
+    assert!(frames > 10_000.0 && packets < frames / 1.5, "{frames} frames in {packets} packets");
+    let (sent, lost) = (run.metric("net.transmissions"), run.metric("net.dropped.loss"));
+    assert!(run.metric("net.bytes") / sent <= 1514.0 && (lost - 0.002 * sent).abs() < 5.0 * (0.002 * sent).sqrt());
 }
 
 #[test]

@@ -11,14 +11,37 @@ use nix::sys::socket::{ControlMessageOwned, MsgFlags, recvmsg};
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
-/// Takes the descriptor out of a TAP, and leaves the device to go with its namespace. The kernel then removes all
+use crate::ports::Framing;
+
+/// Makes a TAP in this thread's namespace, and leaves it to go with that namespace. The kernel then removes all
 /// devices in one batch, where closing each would take 20 ms or more.
-pub(crate) fn persist(tap: tun_tap::Iface) -> io::Result<OwnedFd> {
-    // SAFETY: `into_raw_fd` gives up an open descriptor, so nothing else owns it.
-    let fd = unsafe { OwnedFd::from_raw_fd(tap.into_raw_fd()) };
+pub(crate) fn open_tap(name: &str, framing: Framing) -> io::Result<OwnedFd> {
+    let tap = match framing {
+        Framing::Plain => {
+            let tap = tun_tap::Iface::without_packet_info(name, tun_tap::Mode::Tap)?;
+            // SAFETY: `into_raw_fd` gives up an open descriptor, so nothing else owns it.
+            unsafe { OwnedFd::from_raw_fd(tap.into_raw_fd()) }
+        }
+        Framing::Offloaded => open_offloaded_tap(name)?,
+    };
     // SAFETY: TUNSETPERSIST takes an integer, and touches no memory of ours.
-    Errno::result(unsafe { libc::ioctl(fd.as_raw_fd(), libc::TUNSETPERSIST, 1 as libc::c_ulong) })?;
-    Ok(fd)
+    Errno::result(unsafe { libc::ioctl(tap.as_raw_fd(), libc::TUNSETPERSIST, 1 as libc::c_ulong) })?;
+    Ok(tap)
+}
+
+/// `tun-tap` cannot ask for the virtio-net header.
+fn open_offloaded_tap(name: &str) -> io::Result<OwnedFd> {
+    let tap = std::fs::File::options().read(true).write(true).open("/dev/net/tun")?;
+    // SAFETY: it is integers and pointers, for which zero is a value.
+    let mut request: libc::ifreq = unsafe { std::mem::zeroed() };
+    request.ifr_name.iter_mut().zip(name.bytes()).for_each(|(to, byte)| *to = byte as libc::c_char);
+    request.ifr_ifru.ifru_flags = (libc::IFF_TAP | libc::IFF_NO_PI | libc::IFF_VNET_HDR) as libc::c_short;
+    // SAFETY: TUNSETIFF reads and writes one `ifreq`.
+    Errno::result(unsafe { libc::ioctl(tap.as_raw_fd(), libc::TUNSETIFF, &raw mut request) })?;
+    let offloads = libc::c_ulong::from(libc::TUN_F_CSUM | libc::TUN_F_TSO4 | libc::TUN_F_TSO6);
+    // SAFETY: TUNSETOFFLOAD takes an integer.
+    Errno::result(unsafe { libc::ioctl(tap.as_raw_fd(), libc::TUNSETOFFLOAD, offloads) })?;
+    Ok(tap.into())
 }
 
 /// The network namespace that a socket was made in.

@@ -5,6 +5,7 @@ use std::path::Path;
 use std::{fs, io};
 
 use hoptap_linux::network::{self, Addressing, Peer, Reachability};
+use hoptap_linux::ports::Framing;
 use hoptap_scenario::Plan;
 use hoptap_world::address::{GATEWAY_IPV4, GATEWAY_IPV6, GATEWAY_MAC, IPV4_BROADCAST, IPV4_NETWORK, IPV6_NETWORK};
 use hoptap_world::{NodeId, Routing};
@@ -29,6 +30,10 @@ pub fn neighbour_warning(plan: &Plan, links: impl FnOnce() -> usize) -> Option<S
              Raise the sysctls net.ipv4.neigh.default.gc_thresh3 and net.ipv6.neigh.default.gc_thresh3 on the host."
         )
     })
+}
+
+pub(crate) fn framing(plan: &Plan) -> Framing {
+    if plan.offload { Framing::Offloaded } else { Framing::Plain }
 }
 
 pub(crate) fn peer(node: NodeId) -> Peer {

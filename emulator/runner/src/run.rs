@@ -73,7 +73,8 @@ pub fn run(plan: &Plan, options: &Options, watcher: &mut dyn Watcher) -> Result<
         forward_signals(&inputs)?;
         let addressing = host::addressing(plan);
         let ids = NodeId::all(plan.nodes.len());
-        let networks = network::create(&addressing, &ids.clone().map(host::peer).collect::<Vec<_>>())?;
+        let networks =
+            network::create(&addressing, host::framing(plan), &ids.clone().map(host::peer).collect::<Vec<_>>())?;
 
         let claim = Claim::new(options.out.as_deref(), &plan.name, options.force, &plan.resolved)?;
         let folder = &claim.folder;
@@ -126,6 +127,7 @@ async fn perform(
     let setup = frame_loop::Setup {
         world: plan.world(),
         taps,
+        framing: host::framing(plan),
         path: options.path,
         time_scale: plan.time_scale,
         end: plan.duration.map_or(Time::NEVER, Time::from_seconds),

@@ -29,6 +29,8 @@ pub struct Plan {
     pub area: Option<Area>,
     /// Who forwards frames.
     pub routing: Routing,
+    /// Whether kernels may hand over many TCP segments at once.
+    pub offload: bool,
     /// The radio.
     pub radio: Radio,
     /// The nodes, by [`NodeId`].

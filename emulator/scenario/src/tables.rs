@@ -31,6 +31,8 @@ pub(crate) struct Scenario {
     pub area: Option<Area>,
     /// Who forwards frames.
     pub routing: Routing,
+    /// Let kernels hand over many TCP segments at once, which is much faster. The radio still acts on each.
+    pub offload: bool,
     /// Expressions of metrics and variables that must hold, or the run fails.
     pub expect: OneOrMany,
     /// The most that is kept of each node's stdout.log and stderr.log. Default: "64MB".

@@ -15,6 +15,7 @@ use nix::sys::stat::Mode;
 
 pub use self::interface::Interface;
 use crate::error::Attempt;
+use crate::ports::Framing;
 use crate::process::mounts;
 use crate::{HostError, sys};
 
@@ -85,11 +86,16 @@ pub fn neighbour_limit() -> Option<usize> {
 }
 
 /// Makes a network for each node, ready for use, and returns its handle and its TAP.
-pub fn create(addressing: &Addressing, nodes: &[Peer]) -> Result<Vec<(Interface, OwnedFd)>, HostError> {
+pub fn create(
+    addressing: &Addressing,
+    framing: Framing,
+    nodes: &[Peer],
+) -> Result<Vec<(Interface, OwnedFd)>, HostError> {
     // More threads would only queue for the kernel's one lock on network configuration.
     let threads = std::thread::available_parallelism().map_or(1, usize::from).min(4);
     let shares: Vec<_> = std::thread::scope(|scope| {
-        let spawn = |share| std::thread::Builder::new().spawn_scoped(scope, move || create_share(addressing, share));
+        let spawn =
+            |share| std::thread::Builder::new().spawn_scoped(scope, move || create_share(addressing, framing, share));
         let workers: Vec<_> = nodes.chunks(nodes.len().div_ceil(threads).max(1)).map(spawn).collect();
         workers.into_iter().map(|worker| worker.to("start a thread")?.join().expect("it does not panic")).collect()
     });
@@ -97,7 +103,11 @@ pub fn create(addressing: &Addressing, nodes: &[Peer]) -> Result<Vec<(Interface,
 }
 
 /// Runs on a thread of its own, which ends in the last node's namespace: without root there is no way back.
-fn create_share(addressing: &Addressing, nodes: &[Peer]) -> Result<Vec<(Interface, OwnedFd)>, HostError> {
+fn create_share(
+    addressing: &Addressing,
+    framing: Framing,
+    nodes: &[Peer],
+) -> Result<Vec<(Interface, OwnedFd)>, HostError> {
     // A container's /proc/sys is read-only, but that of a fresh /proc is not.
     if nix::sys::statvfs::statvfs("/proc/sys/net")
         .is_ok_and(|fs| fs.flags().contains(nix::sys::statvfs::FsFlags::ST_RDONLY))
@@ -114,8 +124,7 @@ fn create_share(addressing: &Addressing, nodes: &[Peer]) -> Result<Vec<(Interfac
                 .and_then(|file| File::from(file).write_all(value.as_bytes()))
                 .map_err(|error| HostError::failed(&format!("set a node's net/{name}"), error))?;
         }
-        let tap = tun_tap::Iface::without_packet_info(INTERFACE, tun_tap::Mode::Tap).and_then(sys::persist);
-        let tap = tap.to("make a TAP device")?;
+        let tap = sys::open_tap(INTERFACE, framing).to("make a TAP device")?;
         fcntl(&tap, FcntlArg::F_SETFL(OFlag::O_NONBLOCK)).to("set up a TAP device")?;
         let index = nix::net::if_::if_nametoindex(INTERFACE).to("find a new TAP device")?;
         let interface = Interface::adopt(index, has_ipv6).to("bring up a node's loopback")?;

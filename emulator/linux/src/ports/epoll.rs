@@ -9,7 +9,7 @@ use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTime
 use nix::sys::timerfd::{ClockId, Expiration, TimerFd, TimerFlags, TimerSetTimeFlags};
 use nix::unistd::{read, write};
 
-use super::{BATCH, Batch, Bell, Path, Ports};
+use super::{Batch, Bell, Framing, Path, Ports};
 
 const BELL: u64 = u64::MAX;
 const TIMER: u64 = u64::MAX - 1;
@@ -25,7 +25,7 @@ pub(super) struct Polled {
 }
 
 impl Polled {
-    pub fn new(taps: Vec<OwnedFd>, bell: Bell) -> io::Result<Self> {
+    pub fn new(taps: Vec<OwnedFd>, framing: Framing, bell: Bell) -> io::Result<Self> {
         let epoll = Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?;
         let timer = TimerFd::new(ClockId::CLOCK_MONOTONIC, TimerFlags::TFD_CLOEXEC | TimerFlags::TFD_NONBLOCK)?;
         // On the edge, so that it need not be read after it fires.
@@ -34,7 +34,7 @@ impl Polled {
         for (port, tap) in (0..).zip(&taps) {
             epoll.add(tap, EpollEvent::new(EpollFlags::EPOLLIN, port))?;
         }
-        Ok(Self { taps, epoll, events: vec![EpollEvent::empty(); BATCH], bell, timer, armed_for: None })
+        Ok(Self { taps, epoll, events: vec![EpollEvent::empty(); framing.batch()], bell, timer, armed_for: None })
     }
 
     fn timeout(&mut self, deadline: Instant) -> io::Result<EpollTimeout> {
@@ -73,7 +73,7 @@ impl Ports for Polled {
                 port => {
                     let tap = &self.taps[port as usize];
                     // An equal share of the room that is left, so that a node that floods cannot crowd others out.
-                    for _ in 0..(BATCH - batch.len()) / (ready - at) {
+                    for _ in 0..batch.space() / (ready - at) {
                         match read(tap, batch.room()) {
                             Ok(length) => batch.commit(port as usize, length),
                             Err(Errno::EAGAIN | Errno::EINTR) => break,
@@ -90,9 +90,8 @@ impl Ports for Polled {
     }
 
     fn send(&mut self, batch: &Batch, refused: &mut Vec<usize>) -> io::Result<()> {
-        refused.extend(
-            batch.iter().filter(|(port, frame)| write(&self.taps[*port], frame).is_err()).map(|(port, _)| port),
-        );
+        let is_refused = |(port, frame): (usize, &[u8])| write(&self.taps[port], frame).is_err();
+        refused.extend(batch.iter().enumerate().filter(|(_, frame)| is_refused(*frame)).map(|(place, _)| place));
         Ok(())
     }
 }

@@ -1,5 +1,7 @@
 //! Reading and writing many TAPs in batches. A port is a TAP's place in the list that was given.
 
+#[allow(unsafe_code)]
+mod buffers;
 mod epoll;
 #[allow(unsafe_code)]
 mod uring;
@@ -11,10 +13,33 @@ use std::time::Instant;
 
 use nix::sys::eventfd::{EfdFlags, EventFd};
 
-/// The most frames in a batch: enough to spread the cost of a turn, and few enough to keep it under a millisecond.
-pub const BATCH: usize = 256;
-/// Room for one frame. A longer one is cut to this.
-pub const FRAME_ROOM: usize = 2048;
+/// What the TAPs carry.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Framing {
+    /// Ethernet frames.
+    Plain,
+    /// A virtio-net header, and then a frame or up to 64 KiB of TCP segments.
+    Offloaded,
+}
+
+impl Framing {
+    /// Room for what one read gives. More is cut to this.
+    fn room(self) -> usize {
+        match self {
+            Self::Plain => 2048,
+            Self::Offloaded => 65_536 + 64,
+        }
+    }
+
+    /// The most frames in a batch, a power of two: enough to spread the cost of a turn, and few enough to keep it
+    /// under a millisecond.
+    pub fn batch(self) -> usize {
+        match self {
+            Self::Plain => 256,
+            Self::Offloaded => 64,
+        }
+    }
+}
 
 /// A way to the kernel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,19 +62,23 @@ impl Path {
 
 /// Frames with their ports.
 pub struct Batch {
+    framing: Framing,
     bytes: Box<[u8]>,
     /// Each frame's port, and where it ends.
     frames: Vec<(u32, u32)>,
 }
 
-impl Default for Batch {
-    fn default() -> Self {
-        Self { bytes: vec![0; BATCH * FRAME_ROOM].into(), frames: Vec::with_capacity(BATCH) }
-    }
-}
-
 impl Batch {
-    /// Adds a frame of at most [`FRAME_ROOM`] bytes to a batch that is not full.
+    /// An empty one.
+    pub fn new(framing: Framing) -> Self {
+        Self {
+            framing,
+            bytes: vec![0; framing.batch() * framing.room()].into(),
+            frames: Vec::with_capacity(framing.batch()),
+        }
+    }
+
+    /// Adds a frame that fits the framing to a batch that is not full.
     pub fn push(&mut self, port: usize, frame: &[u8]) {
         self.room()[..frame.len()].copy_from_slice(frame);
         self.commit(port, frame.len());
@@ -73,14 +102,14 @@ impl Batch {
         self.frames.is_empty()
     }
 
-    /// Whether it can take no more.
-    pub fn is_full(&self) -> bool {
-        self.frames.len() == BATCH
-    }
-
     /// Empties it.
     pub fn clear(&mut self) {
         self.frames.clear();
+    }
+
+    /// How many more frames it can take.
+    pub fn space(&self) -> usize {
+        self.framing.batch() - self.frames.len()
     }
 
     fn end(&self) -> usize {
@@ -89,7 +118,7 @@ impl Batch {
 
     fn room(&mut self) -> &mut [u8] {
         let end = self.end();
-        &mut self.bytes[end..end + FRAME_ROOM]
+        &mut self.bytes[end..end + self.framing.room()]
     }
 
     fn commit(&mut self, port: usize, length: usize) {
@@ -127,19 +156,19 @@ pub trait Ports {
     /// comes, the bell rings or `deadline` passes. Returns whether the bell rang.
     fn receive(&mut self, batch: &mut Batch, deadline: Instant) -> io::Result<bool>;
 
-    /// Writes all frames, and adds the port of each that its device refuses to `refused`.
+    /// Writes all frames, and adds the place in the batch of each that its device refuses to `refused`.
     fn send(&mut self, batch: &Batch, refused: &mut Vec<usize>) -> io::Result<()>;
 }
 
 /// Opens the TAPs for this thread by the given path, or with `None` by the best that the kernel allows.
-pub fn open(taps: Vec<OwnedFd>, bell: Bell, path: Option<Path>) -> io::Result<Box<dyn Ports>> {
+pub fn open(taps: Vec<OwnedFd>, framing: Framing, bell: Bell, path: Option<Path>) -> io::Result<Box<dyn Ports>> {
     crate::sys::prefer_this_thread();
     if path != Some(Path::Epoll) {
-        match uring::Uring::new(&taps, bell.clone()) {
+        match uring::Uring::new(&taps, framing, bell.clone()) {
             Ok(ports) => return Ok(Box::new(ports)),
             Err(error) if path.is_some() => return Err(error),
             Err(_) => {}
         }
     }
-    Ok(Box::new(epoll::Polled::new(taps, bell)?))
+    Ok(Box::new(epoll::Polled::new(taps, framing, bell)?))
 }

@@ -2,70 +2,19 @@
 
 use std::io;
 use std::os::fd::{AsRawFd, OwnedFd};
-use std::sync::atomic::{AtomicU16, Ordering};
 use std::time::Instant;
 
-use io_uring::types::{BufRingEntry, Fd, Fixed, SubmitArgs, Timespec};
+use io_uring::types::{Fd, Fixed, SubmitArgs, Timespec};
 use io_uring::{EnterFlags, IoUring, Probe, cqueue, opcode, squeue};
 use nix::libc;
 
-use super::{BATCH, Batch, Bell, FRAME_ROOM, Path, Ports};
+use super::buffers::Buffers;
+use super::{Batch, Bell, Framing, Path, Ports};
 
-/// The kind of request, in the high half of its tag; the low half is the port.
+/// The kind of request, in the high half of its tag; the low half is a read's port, or a write's place in its batch.
 const READ: u64 = 0;
 const WRITE: u64 = 1 << 32;
 const BELL: u64 = 2 << 32;
-
-/// The largest page of any architecture; the kernel wants its ring of buffers to begin a page.
-#[repr(C, align(65536))]
-struct Shared {
-    entries: [BufRingEntry; BATCH],
-    frames: [[u8; FRAME_ROOM]; BATCH],
-}
-
-/// The buffers that the kernel reads frames into. They are never freed: a ring is torn down after its descriptor is
-/// closed, at a time that we do not learn.
-struct Buffers {
-    shared: *mut Shared,
-    tail: u16,
-}
-
-impl Buffers {
-    fn register(ring: &IoUring) -> io::Result<Self> {
-        // SAFETY: it is all integers, for which zero is a value.
-        let shared = Box::into_raw(unsafe { Box::<Shared>::new_zeroed().assume_init() });
-        // SAFETY: `entries` comes first, is aligned, has this length and lives for ever.
-        unsafe { ring.submitter().register_buf_ring_with_flags(shared as u64, BATCH as u16, 0, 0) }?;
-        let mut buffers = Self { shared, tail: 0 };
-        (0..BATCH as u16).for_each(|id| buffers.give_back(id));
-        buffers.publish();
-        Ok(buffers)
-    }
-
-    /// The frame that a completion announced, until its buffer is given back.
-    fn frame(&self, id: u16, length: usize) -> &[u8] {
-        // SAFETY: the kernel leaves a buffer alone from its completion until it is published again.
-        let buffer = unsafe { &(*self.shared).frames[usize::from(id)] };
-        &buffer[..length.min(FRAME_ROOM)]
-    }
-
-    fn give_back(&mut self, id: u16) {
-        // SAFETY: there are as many entries as buffers, so the one at the tail is not in use. The kernel reads the
-        // ring only within this thread's own calls (DEFER_TASKRUN), so never while this reference lives.
-        let entry = unsafe { &mut (*self.shared).entries[usize::from(self.tail) % BATCH] };
-        // SAFETY: this only takes the address of a part of the allocation.
-        entry.set_addr(unsafe { &raw const (*self.shared).frames[usize::from(id)] } as u64);
-        entry.set_len(FRAME_ROOM as u32);
-        entry.set_bid(id);
-        self.tail = self.tail.wrapping_add(1);
-    }
-
-    fn publish(&mut self) {
-        // SAFETY: the tail is an aligned u16 within the first entry, which the kernel only reads.
-        let tail = unsafe { AtomicU16::from_ptr(BufRingEntry::tail(self.shared.cast()).cast_mut()) };
-        tail.store(self.tail, Ordering::Release);
-    }
-}
 
 pub(super) struct Uring {
     ring: IoUring,
@@ -87,14 +36,14 @@ pub(super) struct Uring {
 
 impl Uring {
     /// The ring holds the TAPs open from here on.
-    pub fn new(taps: &[OwnedFd], bell: Bell) -> io::Result<Self> {
-        let completions = (taps.len() + 4 * BATCH) as u32;
+    pub fn new(taps: &[OwnedFd], framing: Framing, bell: Bell) -> io::Result<Self> {
+        let completions = (taps.len() + 4 * framing.batch()) as u32;
         let ring = IoUring::builder()
             .setup_single_issuer()
             .setup_defer_taskrun()
             .setup_taskrun_flag()
             .setup_cqsize(completions)
-            .build(2 * BATCH as u32)?;
+            .build(2 * framing.batch() as u32)?;
         let mut probe = Probe::new();
         ring.submitter().register_probe(&mut probe)?;
         if !probe.is_supported(opcode::ReadMulti::CODE) {
@@ -102,13 +51,13 @@ impl Uring {
         }
         ring.submitter().register_files(&taps.iter().map(AsRawFd::as_raw_fd).collect::<Vec<_>>())?;
         let mut ports = Self {
-            buffers: Buffers::register(&ring)?,
+            buffers: Buffers::register(&ring, framing)?,
             wait_flags: if ring.params().is_feature_no_iowait() { EnterFlags::NO_IOWAIT } else { EnterFlags::empty() },
             ring,
             bell,
             rang: false,
             bell_is_armed: false,
-            ready: Vec::with_capacity(BATCH),
+            ready: Vec::with_capacity(framing.batch()),
             unarmed: (0..taps.len() as u32).collect(),
             last_served: vec![0; taps.len()],
             served: 0,
@@ -198,11 +147,11 @@ impl Ports for Uring {
     }
 
     fn send(&mut self, batch: &Batch, refused: &mut Vec<usize>) -> io::Result<()> {
-        for (port, frame) in batch.iter() {
+        for (place, (port, frame)) in (0..).zip(batch.iter()) {
             let write = opcode::Write::new(Fixed(port as u32), frame.as_ptr(), frame.len() as u32).build();
             // SAFETY: the loop below waits for every write while `batch` is borrowed. It ends early only if the ring
             // is broken, and a TAP's writes are done within the call that submits them.
-            unsafe { self.push(&write.user_data(WRITE | port as u64)) }?;
+            unsafe { self.push(&write.user_data(WRITE | place)) }?;
             self.writing += 1;
         }
         tolerate(self.ring.submit())?;

@@ -2,6 +2,7 @@
 //! it the frames, and writes what has come due. Nothing on that path allocates, locks or touches a file.
 
 mod lateness;
+mod outbox;
 mod pacer;
 mod sampler;
 mod shell;
@@ -12,7 +13,8 @@ use std::sync::mpsc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use hoptap_linux::ports::{self, BATCH, Batch, Bell};
+use hoptap_linux::ports::{self, Batch, Bell, Framing};
+use hoptap_offload::Splitter;
 use hoptap_record::{Happening, Measured, Topology};
 use hoptap_world::{Fault, NodeId, NodeVerb, Output, Reason, Time, World, WorldSpec};
 use tokio::sync::oneshot;
@@ -44,6 +46,7 @@ pub(crate) enum Notice {
 pub(crate) struct Setup {
     pub world: WorldSpec,
     pub taps: Vec<OwnedFd>,
+    pub framing: Framing,
     pub path: Option<ports::Path>,
     pub time_scale: f64,
     pub end: Time,
@@ -67,6 +70,8 @@ pub(crate) struct Handle {
 pub(crate) struct FrameLoop {
     pub world: World,
     shell: Shell,
+    framing: Framing,
+    splitter: Splitter,
     sampler: Sampler,
     /// The world stands still from here on.
     end: Time,
@@ -125,12 +130,14 @@ impl Drop for Handle {
 impl FrameLoop {
     fn new(setup: Setup, bell: Bell) -> io::Result<Self> {
         let (nodes, mut opening) = (setup.taps.len(), Opening::default());
-        let ports = ports::open(setup.taps, bell, setup.path)?;
+        let ports = ports::open(setup.taps, setup.framing, bell, setup.path)?;
         let world = World::new(setup.world, &mut opening);
         let clock = Clock::start(setup.time_scale);
         let mut this = Self {
             world,
-            shell: Shell::new(ports, clock, setup.capture),
+            shell: Shell::new(ports, setup.framing, clock, setup.capture),
+            framing: setup.framing,
+            splitter: Splitter::default(),
             sampler: Sampler::new(&clock, nodes, setup.end, setup.may_end_early),
             end: setup.end,
             has_ended: false,
@@ -176,7 +183,7 @@ impl FrameLoop {
     }
 
     fn serve(&mut self, calls: &mpsc::Receiver<Call>) -> io::Result<()> {
-        let (mut inbox, mut pacer) = (Batch::default(), Pacer::new());
+        let (mut inbox, mut pacer) = (Batch::new(self.framing), Pacer::new());
         let (mut looked, mut journaled) = (Instant::now(), Instant::now());
         // While the TAPs hold frames that waited through a stall: how long it was, and when it ended.
         let mut backlog = None;
@@ -196,8 +203,9 @@ impl FrameLoop {
                 self.turn(now, &inbox, backlog.map(|(stall, _)| stall))?;
                 // The wait that a stall interrupts may return empty-handed, so the backlog outlasts that turn. It is
                 // gone once batches are small, and a flood that keeps them large does not make it last for ever.
-                backlog =
-                    backlog.filter(|&(stall, ended)| stalled || (inbox.len() >= BATCH / 8 && now - ended < stall));
+                backlog = backlog.filter(|&(stall, ended)| {
+                    stalled || (inbox.len() >= self.framing.batch() / 8 && now - ended < stall)
+                });
             }
             looked = now;
             if rang {
@@ -234,12 +242,16 @@ impl FrameLoop {
         if let Some(waited) = backlog {
             self.shell.lateness.record(waited, inbox.len());
         }
-        for (port, frame) in inbox.iter() {
-            self.world.ingest(NodeId(port as u16), frame, &mut self.shell);
+        for (port, packet) in inbox.iter() {
+            let mut ingest = |frame: &[u8]| self.world.ingest(NodeId(port as u16), frame, &mut self.shell);
+            match self.framing {
+                Framing::Plain => ingest(packet),
+                Framing::Offloaded => self.splitter.split(packet, ingest),
+            }
         }
         self.world.advance(until, &mut self.shell);
         self.shell.flush()?;
-        self.shell.refused.drain(..).for_each(|port| self.world.count_refused(NodeId(port as u16), Reason::Down));
+        self.shell.outbox.refused.drain(..).for_each(|node| self.world.count_refused(node, Reason::Down));
         self.pass_on_faults();
         if until == self.end {
             self.has_ended = true;

@@ -3,10 +3,11 @@
 use std::io;
 use std::time::Instant;
 
-use hoptap_linux::ports::{BATCH, Batch, Ports};
+use hoptap_linux::ports::{Framing, Ports};
 use hoptap_world::{Change, Fault, NodeId, NodeVerb, Output, Sighting, Time};
 
 use super::Lateness;
+use super::outbox::Outbox;
 use crate::capture::Tap;
 use crate::clock::Clock;
 use crate::journal::Entry;
@@ -19,18 +20,16 @@ pub(super) struct Shell {
     pub entries: Vec<Entry>,
     /// The node faults that the supervisor has not heard of yet.
     pub faults: Vec<(NodeVerb, NodeId)>,
-    /// The ports that refused a frame which the world counts as delivered.
-    pub refused: Vec<usize>,
     /// Whether what changes now does so because `ctl` asked.
     pub by_ctl: bool,
-    outbox: Batch,
+    pub outbox: Outbox,
     dues: Vec<Time>,
     failure: io::Result<()>,
 }
 
 impl Shell {
-    pub fn new(ports: Box<dyn Ports>, clock: Clock, capture: Tap) -> Self {
-        let (lateness, entries, faults, refused, by_ctl, outbox) = Default::default();
+    pub fn new(ports: Box<dyn Ports>, framing: Framing, clock: Clock, capture: Tap) -> Self {
+        let (lateness, entries, faults, by_ctl, dues) = Default::default();
         Self {
             ports,
             clock,
@@ -38,10 +37,9 @@ impl Shell {
             capture,
             entries,
             faults,
-            refused,
             by_ctl,
-            outbox,
-            dues: Vec::with_capacity(BATCH),
+            outbox: Outbox::new(framing),
+            dues,
             failure: Ok(()),
         }
     }
@@ -53,10 +51,10 @@ impl Shell {
     }
 
     fn send(&mut self) {
-        if self.outbox.is_empty() {
+        if self.dues.is_empty() {
             return;
         }
-        if let Err(error) = self.ports.send(&self.outbox, &mut self.refused) {
+        if let Err(error) = self.outbox.write(&mut *self.ports) {
             self.failure = Err(error);
         }
         // Each frame is charged with the end of its batch, which errs on the late side.
@@ -64,14 +62,13 @@ impl Shell {
         for together in self.dues.chunk_by(|a, b| a == b) {
             self.lateness.record(self.clock.span(written - together[0]), together.len());
         }
-        self.outbox.clear();
         self.dues.clear();
     }
 }
 
 impl Output for Shell {
     fn deliver(&mut self, due: Time, to: NodeId, frame: &[u8]) {
-        self.outbox.push(to.index(), frame);
+        self.outbox.add(to, frame);
         self.dues.push(due);
         if self.outbox.is_full() {
             self.send();

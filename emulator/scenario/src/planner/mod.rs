@@ -115,6 +115,7 @@ pub(crate) fn plan(source: &Source) -> Result<Plan, InputError> {
             tables::Routing::CutThrough => Routing::CutThrough,
             tables::Routing::None => Routing::None,
         },
+        offload: scenario.offload,
         radio,
         nodes: Vec::new(),
         names: Names::default(),
