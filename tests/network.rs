@@ -111,10 +111,10 @@ fn broadcast_and_multicast_go_one_hop() {
     for routing in ["routing=least-hop", "routing=cut-through", "routing=none"] {
         let lab = Lab::new();
         let live = lab.start(&chain("", ""), &["--set", routing]).ready();
-        let sender = live.socket("n3", "[::]:0");
-        sender.set_broadcast(true).unwrap();
-        let receivers = ["n2", "n4"].map(|node| live.socket(node, "[::]:7000"));
         for group in ["255.255.255.255:7000", "10.0.255.255:7000", "224.0.0.1:7000", "[ff02::1]:7000"] {
+            let any = if group.starts_with('[') { "[::]:7000" } else { "0.0.0.0:7000" };
+            let [sender, receivers @ ..] = ["n3", "n2", "n4"].map(|node| live.socket(node, any));
+            sender.set_broadcast(true).unwrap();
             sender.send_to(group.as_bytes(), group).unwrap();
             for receiver in &receivers {
                 let mut text = [0; 64];
@@ -174,8 +174,9 @@ fn link_changes_come_at_their_exact_times_at_any_time_scale() {
     "#;
     for scale in ["time_scale=20", "time_scale=100000"] {
         let run = Lab::new().run(scenario, &["--set", scale]);
-        let times = ["link_up", "link_down"]
-            .map(|kind| run.events(kind).iter().map(|event| event["t"].as_f64().unwrap()).collect::<Vec<_>>());
-        assert_eq!(times, [[6.8], [13.2]]);
+        let times = ["link_up", "link_down"].map(|kind| {
+            run.events(kind).iter().map(|event| (event["t"].as_f64().unwrap() * 1e6).round()).collect::<Vec<_>>()
+        });
+        assert_eq!(times, [[6.8e6], [13.2e6]]);
     }
 }

@@ -1,6 +1,6 @@
 //! How late the frame loop is, in real time.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use hdrhistogram::Histogram;
 use hoptap_record::Timing;
@@ -48,5 +48,29 @@ impl Lateness {
             stalled_ms: self.stalled.as_micros() as f64 / 1000.0,
             ..Timing::default()
         }
+    }
+}
+
+/// Whether the TAPs still hold frames that waited through a stall. Frames carry no time, so this has to be inferred.
+#[derive(Default)]
+pub(super) struct Backlog {
+    /// How long they may have waited, and when the last stall ended.
+    stall: Option<(Duration, Instant)>,
+}
+
+impl Backlog {
+    pub fn stalled(&mut self, length: Duration, now: Instant) {
+        self.stall = Some((self.stall.map_or(length, |(earlier, _)| earlier.max(length)), now));
+    }
+
+    /// How long the frames that were read `now` may have waited.
+    pub fn waited(&mut self, now: Instant, is_large_batch: bool) -> Option<Duration> {
+        let (length, ended) = self.stall?;
+        // The wait that a stall interrupts may return empty-handed, so the backlog outlasts that turn. It is gone once
+        // batches are small, and a flood that keeps them large does not make it last for ever.
+        if now > ended && !(is_large_batch && now - ended < length) {
+            self.stall = None;
+        }
+        Some(length)
     }
 }

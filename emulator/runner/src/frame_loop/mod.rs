@@ -19,7 +19,7 @@ use hoptap_record::{Happening, Measured, Topology};
 use hoptap_world::{Fault, NodeId, NodeVerb, Output, Reason, Time, World, WorldSpec};
 use tokio::sync::oneshot;
 
-use self::lateness::Lateness;
+use self::lateness::{Backlog, Lateness};
 use self::pacer::Pacer;
 use self::sampler::Sampler;
 use self::shell::{Opening, Shell};
@@ -185,8 +185,7 @@ impl FrameLoop {
     fn serve(&mut self, calls: &mpsc::Receiver<Call>) -> io::Result<()> {
         let (mut inbox, mut pacer) = (Batch::new(self.framing), Pacer::new());
         let (mut looked, mut journaled) = (Instant::now(), Instant::now());
-        // While the TAPs hold frames that waited through a stall: how long it was, and when it ended.
-        let mut backlog = None;
+        let mut backlog = Backlog::default();
         while !self.is_done {
             let began = Instant::now();
             let deadline = self.deadline(looked, began, &mut pacer);
@@ -195,17 +194,11 @@ impl FrameLoop {
             let now = Instant::now();
             pacer.waited(began, deadline, now);
             if !self.has_ended {
-                let stalled = now.saturating_duration_since(deadline.max(looked)) >= HEARTBEAT;
-                if stalled {
+                if now.saturating_duration_since(deadline.max(looked)) >= HEARTBEAT {
                     self.shell.lateness.record_stall(now - looked);
-                    backlog = Some((now - looked, now));
+                    backlog.stalled(now - looked, now);
                 }
-                self.turn(now, &inbox, backlog.map(|(stall, _)| stall))?;
-                // The wait that a stall interrupts may return empty-handed, so the backlog outlasts that turn. It is
-                // gone once batches are small, and a flood that keeps them large does not make it last for ever.
-                backlog = backlog.filter(|&(stall, ended)| {
-                    stalled || (inbox.len() >= self.framing.batch() / 8 && now - ended < stall)
-                });
+                self.turn(now, &inbox, backlog.waited(now, inbox.len() >= self.framing.batch() / 8))?;
             }
             looked = now;
             if rang {
