@@ -1,6 +1,7 @@
 //! The thread that moves frames. In each turn it reads a batch from the TAPs, brings the world up to the clock, gives
 //! it the frames, and writes what has come due. Nothing on that path allocates, locks or touches a file.
 
+mod handle;
 mod lateness;
 mod outbox;
 mod pacer;
@@ -10,15 +11,14 @@ mod shell;
 use std::io;
 use std::os::fd::OwnedFd;
 use std::sync::mpsc;
-use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use hoptap_linux::ports::{self, Batch, Bell, Framing};
 use hoptap_offload::Splitter;
 use hoptap_record::{Happening, Measured, Topology};
 use hoptap_world::{Fault, NodeId, NodeVerb, Output, Reason, Time, World, WorldSpec};
-use tokio::sync::oneshot;
 
+pub(crate) use self::handle::{Handle, start};
 use self::lateness::{Backlog, Lateness};
 use self::pacer::Pacer;
 use self::sampler::Sampler;
@@ -30,6 +30,8 @@ use crate::journal::Entry;
 /// The loop looks at the clock at least this often, and a look that comes this much too late is a stall. So it learns
 /// that it was stopped even if no frame was due meanwhile.
 const HEARTBEAT: Duration = Duration::from_millis(10);
+/// Ten scenario seconds.
+const STRIDE: Time = Time(10_000_000_000);
 /// How often the journal gets what has gathered.
 const JOURNAL_GAP: Duration = Duration::from_millis(100);
 
@@ -58,15 +60,6 @@ pub(crate) struct Setup {
 
 type Call = Box<dyn FnOnce(&mut FrameLoop) + Send>;
 
-/// How other threads reach the loop.
-pub(crate) struct Handle {
-    pub clock: Clock,
-    pub path: ports::Path,
-    calls: mpsc::Sender<Call>,
-    bell: Bell,
-    thread: Option<JoinHandle<io::Result<()>>>,
-}
-
 pub(crate) struct FrameLoop {
     pub world: World,
     shell: Shell,
@@ -77,58 +70,14 @@ pub(crate) struct FrameLoop {
     end: Time,
     has_ended: bool,
     is_done: bool,
+    calls: mpsc::Receiver<Call>,
     journal: mpsc::Sender<Vec<Entry>>,
+    journaled: Instant,
     notify: Box<dyn Fn(Notice) + Send>,
 }
 
-/// Starts the loop, and with it the scenario's clock.
-pub(crate) fn start(setup: Setup) -> io::Result<Handle> {
-    let (bell, (calls, inbox), (report, started)) = (Bell::new()?, mpsc::channel(), mpsc::channel());
-    let its_bell = bell.clone();
-    let thread = std::thread::Builder::new().name("frame-loop".into()).spawn(move || {
-        let mut frame_loop = FrameLoop::new(setup, its_bell)?;
-        let _ = report.send((frame_loop.shell.clock, frame_loop.shell.ports.path()));
-        frame_loop.serve(&inbox).inspect_err(|_| (frame_loop.notify)(Notice::Broken))
-    })?;
-    match started.recv() {
-        Ok((clock, path)) => Ok(Handle { clock, path, calls, bell, thread: Some(thread) }),
-        Err(_) => Err(join(thread).err().unwrap_or_else(|| io::ErrorKind::Other.into())),
-    }
-}
-
-fn join(thread: JoinHandle<io::Result<()>>) -> io::Result<()> {
-    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-}
-
-impl Handle {
-    /// Has the loop do something between two turns.
-    pub fn tell(&self, call: impl FnOnce(&mut FrameLoop) + Send + 'static) {
-        let _ = self.calls.send(Box::new(call));
-        self.bell.ring();
-    }
-
-    /// The same, with an answer; `None` if the loop has broken.
-    pub async fn ask<T: Send + 'static>(&self, call: impl FnOnce(&mut FrameLoop) -> T + Send + 'static) -> Option<T> {
-        let (reply, answer) = oneshot::channel();
-        self.tell(move |frame_loop| drop(reply.send(call(frame_loop))));
-        answer.await.ok()
-    }
-
-    /// Ends the thread, which closes the TAPs.
-    pub fn finish(&mut self) -> io::Result<()> {
-        self.tell(|frame_loop| frame_loop.is_done = true);
-        self.thread.take().map_or(Ok(()), join)
-    }
-}
-
-impl Drop for Handle {
-    fn drop(&mut self) {
-        let _ = self.finish();
-    }
-}
-
 impl FrameLoop {
-    fn new(setup: Setup, bell: Bell) -> io::Result<Self> {
+    fn new(setup: Setup, bell: Bell, calls: mpsc::Receiver<Call>) -> io::Result<Self> {
         let (nodes, mut opening) = (setup.taps.len(), Opening::default());
         let ports = ports::open(setup.taps, setup.framing, bell, setup.path)?;
         let world = World::new(setup.world, &mut opening);
@@ -142,7 +91,9 @@ impl FrameLoop {
             end: setup.end,
             has_ended: false,
             is_done: false,
+            calls,
             journal: setup.journal,
+            journaled: Instant::now(),
             notify: setup.notify,
         };
         this.note(Happening::Begin { version: hoptap_record::VERSION, epoch: clock.epoch });
@@ -182,10 +133,9 @@ impl FrameLoop {
         Measured { net: counters.totals(), timing: self.shell.lateness.timing(), topology }
     }
 
-    fn serve(&mut self, calls: &mpsc::Receiver<Call>) -> io::Result<()> {
+    fn serve(&mut self) -> io::Result<()> {
         let (mut inbox, mut pacer) = (Batch::new(self.framing), Pacer::new());
-        let (mut looked, mut journaled) = (Instant::now(), Instant::now());
-        let mut backlog = Backlog::default();
+        let (mut looked, mut backlog) = (Instant::now(), Backlog::default());
         while !self.is_done {
             let began = Instant::now();
             let deadline = self.deadline(looked, began, &mut pacer);
@@ -201,14 +151,20 @@ impl FrameLoop {
                 self.turn(now, &inbox, backlog.waited(now, inbox.len() >= self.framing.batch() / 8))?;
             }
             looked = now;
-            if rang {
-                calls.try_iter().for_each(|call| call(self));
-                self.shell.flush()?;
-            }
-            if (now - journaled >= JOURNAL_GAP || self.is_done) && !self.shell.entries.is_empty() {
-                let _ = self.journal.send(std::mem::take(&mut self.shell.entries));
-                journaled = now;
-            }
+            self.attend(now, rang)?;
+        }
+        Ok(())
+    }
+
+    /// Does what other threads are waiting for.
+    fn attend(&mut self, now: Instant, has_calls: bool) -> io::Result<()> {
+        while has_calls && let Ok(call) = self.calls.try_recv() {
+            call(self);
+            self.shell.flush()?;
+        }
+        if (now - self.journaled >= JOURNAL_GAP || self.is_done) && !self.shell.entries.is_empty() {
+            let _ = self.journal.send(std::mem::take(&mut self.shell.entries));
+            self.journaled = now;
         }
         Ok(())
     }
@@ -224,13 +180,10 @@ impl FrameLoop {
     }
 
     fn turn(&mut self, now: Instant, inbox: &Batch, backlog: Option<Duration>) -> io::Result<()> {
-        let until = self.shell.clock.scenario(now).min(self.end);
-        while self.sampler.next <= until && self.sampler.next < self.end {
-            self.world.advance(self.sampler.next, &mut self.shell);
-            self.shell.flush()?;
-            self.sample();
+        self.catch_up(self.shell.clock.scenario(now))?;
+        if self.has_ended {
+            return Ok(());
         }
-        self.world.advance(until, &mut self.shell);
         self.world.set_behind(backlog.is_some());
         if let Some(waited) = backlog {
             self.shell.lateness.record(waited, inbox.len());
@@ -242,15 +195,33 @@ impl FrameLoop {
                 Framing::Offloaded => self.splitter.split(packet, ingest),
             }
         }
-        self.world.advance(until, &mut self.shell);
+        self.world.advance(self.world.now(), &mut self.shell);
         self.shell.flush()?;
         self.shell.outbox.refused.drain(..).for_each(|node| self.world.count_refused(node, Reason::Down));
         self.pass_on_faults();
-        if until == self.end {
+        if self.world.now() == self.end {
             self.has_ended = true;
             (self.notify)(Notice::TimeUp);
         }
         Ok(())
+    }
+
+    /// Brings the world up to the clock, sampling on the way. A world that is too much for the processor takes ever
+    /// longer at this, so it goes in strides, between which Ctrl-C and `ctl` still get through.
+    fn catch_up(&mut self, clock: Time) -> io::Result<()> {
+        loop {
+            let until = clock.min(self.end).min(self.sampler.next).min(self.world.now() + STRIDE);
+            self.world.advance(until, &mut self.shell);
+            if until == self.sampler.next && until < self.end {
+                self.shell.flush()?;
+                self.sample();
+            }
+            if until == clock.min(self.end) {
+                return Ok(());
+            }
+            self.pass_on_faults();
+            self.attend(Instant::now(), true)?;
+        }
     }
 
     fn pass_on_faults(&mut self) {
