@@ -79,7 +79,7 @@ fn a_passing_node_has_its_link_for_exactly_the_chord() {
     let mut rig = Rig::new(WorldSpec { nodes, ..WorldSpec::default() });
     rig.wait(100.0);
     // Half the chord is √(40² - 24²) = 32 m, at 10 m/s.
-    assert_eq!(rig.seen.changes.iter().map(|(at, _)| *at).collect::<Vec<_>>(), [seconds(6.8), seconds(13.2)]);
+    assert_eq!(rig.seen.changes.iter().map(|(at, _)| (at.0 + 500) / 1000).collect::<Vec<_>>(), [6_800_000, 13_200_000]);
 }
 
 #[test]

@@ -91,6 +91,6 @@ fn a_wire_has_nothing_to_do_with_the_radio() {
     rig.send(0, 1);
     rig.broadcast(0);
     rig.wait(1.0);
-    assert_eq!(rig.seen.got.iter().map(|got| got.at.0 / MS).collect::<Vec<_>>(), [10, 20]);
+    assert_eq!(rig.seen.got.drain(..).map(|got| got.at.0 / MS).collect::<Vec<_>>(), [10, 20]);
     assert!(!rig.reaches(1, 0), "it was laid in one direction");
 }
