@@ -9,7 +9,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use hoptap_linux::process::{LAUNCHER_ARGUMENT, serve_as_launcher};
 
-use crate::commands::{capture, check, ctl, exec, list, positions, report, run, sweep};
+use crate::commands::{capture, check, ctl, doctor, exec, generate, list, new, positions, report, run, schema, sweep};
 
 /// Run unmodified Linux programs on an emulated mobile wireless network.
 #[derive(Parser)]
@@ -27,6 +27,7 @@ enum Command {
     Run(run::Args),
     Check(check::Args),
     Sweep(sweep::Args),
+    New(new::Args),
     List(list::Args),
     Positions(positions::Args),
     Report(report::Args),
@@ -35,6 +36,10 @@ enum Command {
     Capture(capture::Args),
     #[command(hide = true)]
     Extcap(capture::extcap::Args),
+    Doctor(doctor::Args),
+    Schema(schema::Args),
+    #[command(hide = true)]
+    Generate(generate::Args),
 }
 
 /// Runs the command that the arguments name.
@@ -46,6 +51,7 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::main(&args),
         Command::Check(args) => check::main(&args),
         Command::Sweep(args) => sweep::main(args),
+        Command::New(args) => new::main(&args),
         Command::List(args) => list::main(&args),
         Command::Positions(args) => positions::main(&args),
         Command::Report(args) => report::main(&args),
@@ -53,6 +59,9 @@ pub fn main() -> ExitCode {
         Command::Ctl(args) => ctl::main(args),
         Command::Capture(args) => capture::main(&args),
         Command::Extcap(args) => capture::extcap::main(&args),
+        Command::Doctor(args) => doctor::main(&args),
+        Command::Schema(args) => schema::main(&args),
+        Command::Generate(args) => generate::main(&args),
     };
     outcome.unwrap_or_else(failure::Failure::report)
 }

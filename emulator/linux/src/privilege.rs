@@ -3,12 +3,12 @@
 use std::fs;
 use std::io::ErrorKind;
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::OnceLock;
 
 use nix::errno::Errno;
 use nix::sched::{CloneFlags, unshare};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
-use nix::unistd::{getegid, geteuid};
+use nix::unistd::{Uid, getegid, geteuid};
 
 use crate::HostError;
 use crate::error::{Attempt, CONTAINER_FLAGS};
@@ -16,7 +16,8 @@ use crate::error::{Attempt, CONTAINER_FLAGS};
 const CAPABILITIES: [(&str, u32); 2] = [("NET_ADMIN", 12), ("SYS_ADMIN", 21)];
 const APPARMOR_LIMIT: &str = "/proc/sys/kernel/apparmor_restrict_unprivileged_userns";
 
-static IN_USER_NAMESPACE: AtomicBool = AtomicBool::new(false);
+/// Once the process is in a user namespace of its own: who it was before, and the capabilities that it lacked.
+static BEFORE: OnceLock<(Uid, String)> = OnceLock::new();
 
 /// Where the right comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,6 +46,9 @@ pub fn check_tun() -> Result<(), HostError> {
 
 /// Gets the right to make namespaces. The process must still have only one thread.
 pub fn acquire() -> Result<Privilege, HostError> {
+    if BEFORE.get().is_some() {
+        return Ok(Privilege::UserNamespace);
+    }
     let missing = missing_capabilities();
     if missing.is_empty() {
         return Ok(Privilege::Capabilities);
@@ -52,23 +56,25 @@ pub fn acquire() -> Result<Privilege, HostError> {
     let (user, group) = (geteuid(), getegid());
     unshare(CloneFlags::CLONE_NEWUSER).map_err(|error| {
         HostError::new(
-            format!(
-                "hoptap lacks the capability {}, and may not make a user namespace: {error}",
-                missing.join(" and ")
-            ),
+            format!("hoptap lacks {missing}, and may not make a user namespace: {error}"),
             format!(
                 "run it with sudo; or allow user namespaces (the sysctls `user.max_user_namespaces` and \
                  `kernel.unprivileged_userns_clone`); or start the container with `{CONTAINER_FLAGS}`"
             ),
         )
     })?;
-    IN_USER_NAMESPACE.store(true, Ordering::Relaxed);
+    BEFORE.get_or_init(|| (user, missing));
     for (file, text) in
         [("setgroups", "deny".into()), ("uid_map", format!("0 {user} 1")), ("gid_map", format!("0 {group} 1"))]
     {
         fs::write(Path::new("/proc/self").join(file), text).to("become root of a user namespace")?;
     }
     Ok(Privilege::UserNamespace)
+}
+
+/// The user that started this process, even after [`acquire`] has made it root of a user namespace.
+pub fn user_on_host() -> Uid {
+    BEFORE.get().map_or_else(geteuid, |(user, _)| *user)
 }
 
 /// Raises the soft limit on open files to the hard one, which must allow `needed`.
@@ -83,21 +89,29 @@ pub fn reserve_descriptors(needed: u64) -> Result<u64, HostError> {
     })
 }
 
-fn missing_capabilities() -> Vec<&'static str> {
+/// Their names, joined for a sentence.
+fn missing_capabilities() -> String {
     let effective = crate::own_status_bits("CapEff");
-    CAPABILITIES.into_iter().filter(|(_, bit)| effective >> bit & 1 == 0).map(|(name, _)| name).collect()
+    let missing = CAPABILITIES.into_iter().filter(|(_, bit)| effective >> bit & 1 == 0);
+    missing.map(|(name, _)| format!("CAP_{name}")).collect::<Vec<_>>().join(" and ")
 }
 
 /// What to do when the kernel refuses something that the capabilities should allow.
 pub(crate) fn mend_for_denial() -> String {
+    let for_containers = format!(
+        "start a container with `{CONTAINER_FLAGS}`, and with `--security-opt apparmor=unconfined` where AppArmor \
+         forbids mounts"
+    );
     let is_restricted = fs::read_to_string(APPARMOR_LIMIT).is_ok_and(|setting| setting.trim() == "1");
-    if IN_USER_NAMESPACE.load(Ordering::Relaxed) && is_restricted {
-        return "AppArmor takes the capabilities out of user namespaces here, as on Ubuntu 24.04: install the .deb, whose \
-                profile allows them for hoptap; or `sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0`; or use sudo"
-            .into();
+    match BEFORE.get() {
+        Some((user, _)) if is_restricted && !user.is_root() => {
+            "AppArmor takes the capabilities out of user namespaces here, as on Ubuntu 24.04: install the .deb, whose \
+             profile allows them for hoptap; or `sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0`; or use sudo"
+                .into()
+        }
+        Some((_, missing)) => {
+            format!("hoptap lacks {missing}, and a user namespace is not enough here: use sudo; or {for_containers}")
+        }
+        None => format!("run hoptap with sudo; or {for_containers}"),
     }
-    format!(
-        "run hoptap with sudo; start a container with `{CONTAINER_FLAGS}`, and with `--security-opt apparmor=unconfined` \
-         where AppArmor forbids mounts"
-    )
 }

@@ -61,10 +61,10 @@ impl Claim {
         check_free(&path, force)?;
         claim.set_aside().writing(&path)?;
         claim.is_ours = true;
-        let file = claim.folder.scenario();
-        File::create_new(&file).and_then(|mut file| file.write_all(scenario.as_bytes())).writing(file)?;
         // With it, a run that is killed from here on leaves a folder that is known for a run's.
         File::create_new(claim.folder.events()).writing(claim.folder.events())?;
+        let file = claim.folder.scenario();
+        File::create_new(&file).and_then(|mut file| file.write_all(scenario.as_bytes())).writing(file)?;
         Ok(claim)
     }
 

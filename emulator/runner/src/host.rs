@@ -14,9 +14,17 @@ use hoptap_world::{NodeId, Routing};
 /// square of it; larger networks use ARP.
 const MOST_ACQUAINTED: usize = 128;
 
-/// How many files a run of this plan has open at most.
+/// The files that a run has open whatever its size.
+const OWN_DESCRIPTORS: u64 = 64;
+
+/// How many files a run of this plan has open at most: for each node a TAP, a netlink socket and perhaps a keeper.
 pub fn descriptors_needed(plan: &Plan) -> u64 {
-    (2 * plan.nodes.len() + plan.nodes.iter().filter(|node| node.runs_commands()).count() + 64) as u64
+    plan.nodes.iter().map(|node| 2 + u64::from(node.runs_commands())).sum::<u64>() + OWN_DESCRIPTORS
+}
+
+/// How many nodes with commands fit within a limit on open files.
+pub fn nodes_within(descriptors: u64) -> u64 {
+    descriptors.saturating_sub(OWN_DESCRIPTORS) / 3
 }
 
 /// Says so if the host's limit on ARP entries, which all namespaces share, may be too low for `links` links.

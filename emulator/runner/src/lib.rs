@@ -24,5 +24,5 @@ mod supervisor;
 pub use capture::CaptureOptions;
 pub use conclusion::partition_warning;
 pub use error::RunError;
-pub use host::{descriptors_needed, neighbour_warning};
+pub use host::{descriptors_needed, neighbour_warning, nodes_within};
 pub use run::{Options, Progress, Watcher, run};

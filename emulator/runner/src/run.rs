@@ -63,8 +63,8 @@ pub fn run(plan: &Plan, options: &Options, watcher: &mut dyn Watcher) -> Result<
     let began = Instant::now();
     options.out.iter().try_for_each(|out| check_free(out, options.force))?;
     let sockets = control::directory();
-    privilege::acquire()?;
     privilege::check_tun()?;
+    privilege::acquire()?;
     let launcher = Launcher::start()?;
     privilege::reserve_descriptors(host::descriptors_needed(plan))?;
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
@@ -160,8 +160,7 @@ async fn perform(
 
 /// Opens the control socket. A run can do without.
 fn listen(stage: &mut Stage) -> Option<Server> {
-    let server = Server::start(&stage.sockets, stage.inputs.clone());
-    let server = server.and_then(|server| stage.launcher.remove_at_end(&server.path).map(|()| server));
+    let server = Server::start(&stage.sockets, stage.launcher, stage.inputs.clone());
     stage.run_id = server.as_ref().ok().map(|server| server.id.clone());
     let complain = |error| {
         let (folder, variable) = (stage.sockets.display(), control::DIRECTORY_VARIABLE);

@@ -9,8 +9,12 @@ use minijinja::value::Serde;
 use minijinja::{Environment, ErrorKind, UndefinedBehavior};
 use serde_json::{Map, Value};
 
-/// The most steps that one expression or template may take.
-pub(crate) const FUEL: u64 = 200_000;
+use crate::work::{Bounded, check_operators};
+
+/// The most steps that one expression or template may take. The engine counts 64 bytes of data as a step too.
+const FUEL: u64 = 200_000;
+/// Of macros and blocks within each other; a call counts as several levels.
+const DEEPEST: usize = 100;
 
 static ENVIRONMENT: LazyLock<Environment> = LazyLock::new(environment);
 
@@ -18,6 +22,7 @@ pub(crate) fn environment() -> Environment<'static> {
     let mut environment = Environment::new();
     environment.set_undefined_behavior(UndefinedBehavior::Strict);
     environment.set_fuel(Some(FUEL));
+    environment.set_recursion_limit(DEEPEST);
     environment.set_debug(false);
     environment.add_function("sqrt", f64::sqrt);
     environment.add_function("ln", f64::ln);
@@ -36,6 +41,7 @@ pub fn check(expression: &str) -> Result<(), String> {
 
 /// The dotted names that an expression reads, in order.
 pub(crate) fn names(expression: &str) -> Result<Vec<String>, String> {
+    check_operators(expression)?;
     let compiled = ENVIRONMENT.compile_expression(expression).map_err(|error| describe(&error))?;
     Ok(without_functions(compiled.undeclared_variables(true)))
 }
@@ -48,20 +54,30 @@ pub(crate) fn without_functions(names: impl IntoIterator<Item = String>) -> Vec<
 
 /// The expression's value. A result that is no finite number, as of a division by zero, is null.
 pub fn evaluate(expression: &str, scope: &Map<String, Value>) -> Result<Value, String> {
-    evaluate_in(expression, Serde(scope).into()).map_err(|error| {
+    check_operators(expression)?;
+    let value = ENVIRONMENT.compile_expression(expression).and_then(|compiled| compiled.eval(Serde(scope)));
+    let json = value.map_err(|error| describe(&error)).and_then(|value| to_json(&value));
+    json.and_then(|json| from_json(&json)).map_err(|error| {
         let names = names(expression).unwrap_or_default();
         let empty = names.iter().find(|name| look_up(scope, name) == Some(&Value::Null));
         unknown(&names, scope).or(empty.map(|name| format!("`{name}` has no value in this run"))).unwrap_or(error)
     })
 }
 
-pub(crate) fn evaluate_in(expression: &str, scope: minijinja::Value) -> Result<Value, String> {
-    let value = ENVIRONMENT.compile_expression(expression).and_then(|compiled| compiled.eval(scope));
-    match value.map_err(|error| describe(&error))? {
-        value if value.is_undefined() => Err("it names something that does not exist".into()),
-        value if value.len().is_some_and(|length| length > FUEL as usize) => Err("its value is too long".into()),
-        value => serde_json::to_value(value).map_err(|error| error.to_string()),
+pub(crate) fn to_json(value: &minijinja::Value) -> Result<Vec<u8>, String> {
+    if value.is_undefined() {
+        return Err("it names something that does not exist".into());
     }
+    let mut json = Bounded::default();
+    match serde_json::to_writer(&mut json, value) {
+        Ok(()) => Ok(json.0),
+        Err(error) if error.is_io() => Err(format!("its value is longer than the limit of {} bytes", Bounded::LONGEST)),
+        Err(error) => Err(error.to_string()),
+    }
+}
+
+pub(crate) fn from_json(json: &[u8]) -> Result<Value, String> {
+    serde_json::from_slice(json).map_err(|_| "its value is nested deeper than the limit of 127 levels".into())
 }
 
 /// Whether an expectation holds. One that names a missing or empty metric does not.
@@ -80,7 +96,7 @@ pub fn judge(expression: &str, scope: &Map<String, Value>) -> Verdict {
     Verdict { expect: expression.to_owned(), passed: outcome == Ok(true), found, error: outcome.err() }
 }
 
-fn look_up<'a>(scope: &'a Map<String, Value>, name: &str) -> Option<&'a Value> {
+pub(crate) fn look_up<'a>(scope: &'a Map<String, Value>, name: &str) -> Option<&'a Value> {
     let mut keys = name.split('.');
     let first = scope.get(keys.next()?)?;
     keys.try_fold(first, |table, key| table.get(key))
@@ -97,7 +113,7 @@ pub(crate) fn unknown(names: &[String], scope: &Map<String, Value>) -> Option<St
 
 pub(crate) fn describe(error: &minijinja::Error) -> String {
     match (error.kind(), error.detail()) {
-        (ErrorKind::OutOfFuel, _) => "it takes too many steps; compute this in a script instead".into(),
+        (ErrorKind::OutOfFuel, _) => format!("it takes more than the limit of {FUEL} steps; compute this in a script"),
         (kind, Some(detail)) => format!("{kind}: {detail}"),
         (kind, None) => kind.to_string(),
     }

@@ -2,7 +2,8 @@
 //!
 //! A [`Source`] is the text with its overrides. `template` fills in its `{{ }}`, `tables` gives its keys their types,
 //! and `planner` checks what they mean together, once; nothing later checks again. [`expression`] evaluates the
-//! expectations and derived metrics, and `shell` keeps a value one word when it goes into a command.
+//! expectations and derived metrics, `shell` keeps a value one word when it goes into a command, and `work` bounds
+//! what all templates together may cost.
 
 pub mod expression;
 mod names;
@@ -12,6 +13,7 @@ mod shell;
 mod source;
 mod tables;
 mod template;
+mod work;
 
 pub use names::Names;
 pub use plan::{NodePlan, Plan};

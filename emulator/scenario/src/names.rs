@@ -1,6 +1,6 @@
 //! The names of a scenario's nodes and groups.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use hoptap_input::{InputError, nearest, quoted};
@@ -22,10 +22,10 @@ impl Names {
 
     /// The nodes that have these names or are in groups of these names, in order and each once.
     pub fn select(&self, names: &[String]) -> Result<Vec<NodeId>, InputError> {
-        let mut nodes = Vec::new();
-        for name in names {
-            nodes.extend(self.members.get(&name.to_lowercase()).ok_or_else(|| self.unknown(name))?.clone().map(NodeId));
-        }
+        let find = |name: &String| self.members.get(&name.to_lowercase()).ok_or_else(|| self.unknown(name));
+        // A set, so that naming a large group many times takes no memory.
+        let groups = names.iter().map(find).collect::<Result<HashSet<_>, _>>()?;
+        let mut nodes: Vec<_> = groups.into_iter().flat_map(Range::clone).map(NodeId).collect();
         nodes.sort_unstable();
         nodes.dedup();
         Ok(nodes)

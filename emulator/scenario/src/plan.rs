@@ -12,6 +12,7 @@ use serde_json::{Map, Value, json};
 use crate::Names;
 use crate::planner::{self, Place};
 use crate::template::Scope;
+use crate::work::Work;
 
 /// All that a run needs to know.
 pub struct Plan {
@@ -146,13 +147,16 @@ impl Plan {
     /// A node's shell commands, for a run in this folder.
     pub fn commands(&self, id: NodeId, run_dir: &Path) -> Result<Vec<String>, InputError> {
         let scope = self.nodes[id].scope(id, &self.templates, run_dir);
-        self.nodes[id].run.iter().map(|command| scope.command(command)).collect()
+        self.nodes[id].run.iter().map(|command| scope.command(command, &Work::default())).collect()
     }
 
     /// The name and shell command of each analysis, for a run in this folder.
     pub fn analyses(&self, run_dir: &Path) -> Result<Vec<(String, String)>, InputError> {
         let scope = self.templates.or(&run_dir_scope(run_dir));
-        self.analyses.iter().map(|(name, command)| Ok((name.clone(), scope.command(command)?))).collect()
+        self.analyses
+            .iter()
+            .map(|(name, command)| Ok((name.clone(), scope.command(command, &Work::default())?)))
+            .collect()
     }
 
     /// Whether the scenario ever brings this node back from a crash.
@@ -167,10 +171,14 @@ impl Plan {
     /// The faults of a table such as `{"crash": "relay"}`: an `[[events]]` entry without its time.
     pub fn faults_of(&self, table: Value) -> Result<Vec<Fault>, InputError> {
         let file = TomlFile::parse("the request", "")?;
-        planner::immediate_faults(&Place { file: &file, path: KeyPath::default() }, table, &self.names)
+        planner::immediate_faults(
+            &Place { file: &file, path: KeyPath::default(), work: &Work::default() },
+            table,
+            &self.names,
+        )
     }
 
-    fn motion(&self, node: &NodePlan) -> Motion {
+    pub(crate) fn motion(&self, node: &NodePlan) -> Motion {
         match &node.course {
             Course::Trace(path) => Motion::through(path.clone()),
             Course::Model(model, start) => model.motion(&node.member(self.seed, self.field), *start),

@@ -1,6 +1,7 @@
 //! Filling in `{{ }}`, in values and in commands.
 
-use std::io;
+use std::collections::BTreeMap;
+use std::io::Write;
 use std::sync::LazyLock;
 
 use hoptap_input::InputError;
@@ -10,9 +11,9 @@ use serde_json::{Map, Value};
 
 use crate::expression::{self, describe};
 use crate::shell::{self, MARK};
+use crate::work::{Bounded, Work, check_operators};
 
-/// Linux takes no argument above 128 KiB, and a command is one.
-const LONGEST: usize = 100_000;
+const RESULT: &str = "hoptap_result";
 
 static FOR_VALUES: LazyLock<Environment> = LazyLock::new(|| environment(false));
 static FOR_COMMANDS: LazyLock<Environment> = LazyLock::new(|| environment(true));
@@ -45,7 +46,11 @@ fn write_text(out: &mut Output, value: &minijinja::Value) -> Result<(), minijinj
         ValueKind::Bool => value.is_true().to_string(),
         // 60 rather than 60.0, which many programs refuse.
         ValueKind::Number if !value.is_integer() => f64::try_from(value.clone())?.to_string(),
-        _ => value.to_string(),
+        _ => {
+            let mut text = Bounded::default();
+            write!(text, "{value}").map_err(|_| minijinja::Error::from(ErrorKind::WriteFailure))?;
+            String::from_utf8_lossy(&text.0).into_owned()
+        }
     };
     if text.contains(MARK) {
         return Err(minijinja::Error::new(ErrorKind::InvalidOperation, "a value holds a NUL character"));
@@ -71,39 +76,70 @@ impl Scope {
         Self(merge_maps([Serde(values).into(), self.0.clone()]))
     }
 
+    /// This scope with one value added or replaced. The others are not converted again.
+    pub fn with(&self, name: &str, value: &Value) -> Self {
+        let entry = |key: minijinja::Value| Some((key.to_string(), self.0.get_item(&key).ok()?));
+        let mut values: BTreeMap<_, _> = self.0.try_iter().into_iter().flatten().filter_map(entry).collect();
+        values.insert(name.to_owned(), Serde(value).into());
+        Self(minijinja::Value::from_object(values))
+    }
+
     /// A text that is one `{{ expression }}` takes that expression's type; any other gives text.
-    pub fn fill(&self, text: &str) -> Result<Value, InputError> {
+    pub fn fill(&self, text: &str, work: &Work) -> Result<Value, InputError> {
+        check_length(text, work)?;
         let inner = text.trim().strip_prefix("{{").and_then(|rest| rest.strip_suffix("}}"));
         let Some(inner) = inner.filter(|inner| expression::check(inner).is_ok()) else {
-            return self.render(&FOR_VALUES, text).map(Value::String);
+            return self.render(&FOR_VALUES, text, work).map(|(text, _)| Value::String(text));
         };
-        match expression::evaluate_in(inner, self.0.clone()).map_err(|error| self.explain(text, error))? {
+        // Only a template tells how many steps it took, so the expression goes into one.
+        let (_, value) = self.render(&FOR_VALUES, &format!("{{% set {RESULT} = {inner} %}}"), work)?;
+        let json = expression::to_json(&value).map_err(|error| self.explain(text, error))?;
+        match expression::from_json(&json).map_err(|error| self.explain(text, error))? {
             Value::Null => Err(InputError::new("this template gives no value, or divides by zero")),
             // So that `{{ nodes / 2 }}` can be a count.
             Value::Number(number) if number.is_f64() => Ok(whole(number.as_f64().unwrap_or_default())),
-            value => Ok(value),
+            Value::String(text) => work.text(&text).map(|()| text.into()),
+            value => work.json(&json).map(|()| value),
         }
     }
 
     /// A shell command in which each value is one word, or one for each element of a list.
-    pub fn command(&self, text: &str) -> Result<String, InputError> {
+    pub fn command(&self, text: &str, work: &Work) -> Result<String, InputError> {
+        check_length(text, work)?;
         if text.contains(MARK) {
             return Err(InputError::new("a command cannot hold a NUL character"));
         }
-        Ok(shell::place_values(&if is_template(text) { self.render(&FOR_COMMANDS, text)? } else { text.to_owned() }))
+        if !is_template(text) {
+            return Ok(text.to_owned());
+        }
+        let command = shell::place_values(&self.render(&FOR_COMMANDS, text, work)?.0);
+        check_length(&command, work).map(|()| command)
     }
 
-    fn render(&self, environment: &Environment, text: &str) -> Result<String, InputError> {
-        let mut out = Bounded(Vec::new());
-        let rendered = environment
-            .template_from_str(text)
-            .and_then(|template| template.render_captured_to(self.0.clone(), &mut out).map(drop));
+    /// What a template writes, and what it has set [`RESULT`] to.
+    fn render(
+        &self,
+        environment: &Environment,
+        text: &str,
+        work: &Work,
+    ) -> Result<(String, minijinja::Value), InputError> {
+        for (open, close) in [("{{", "}}"), ("{%", "%}")] {
+            let mut tags = text.split(open).skip(1).filter_map(|rest| rest.split(close).next());
+            tags.try_for_each(check_operators).map_err(|error| {
+                InputError::new(format!("this template cannot be read: {error}")).mend("put long lists under [vars]")
+            })?;
+        }
+        let mut out = Bounded::default();
+        let rendered = environment.template_from_str(text).and_then(|template| {
+            let captured = template.render_captured_to(self.0.clone(), &mut out)?;
+            Ok((captured.state().fuel_levels().unwrap_or_default().0, captured.state().lookup(RESULT)))
+        });
         match rendered {
-            Ok(()) => Ok(String::from_utf8_lossy(&out.0).into_owned()),
-            Err(error) if error.kind() == ErrorKind::WriteFailure => {
-                Err(InputError::new(format!("this template gives more than {LONGEST} bytes"))
-                    .mend("put it in a script"))
+            Ok((steps, result)) => {
+                work.steps(steps)?;
+                Ok((String::from_utf8_lossy(&out.0).into_owned(), result.unwrap_or_default()))
             }
+            Err(error) if error.kind() == ErrorKind::WriteFailure => Err(too_long("what this template gives")),
             Err(error) => Err(self.explain(text, describe(&error))),
         }
     }
@@ -122,19 +158,15 @@ impl Scope {
     }
 }
 
+fn check_length(text: &str, work: &Work) -> Result<(), InputError> {
+    if text.len() > Bounded::LONGEST { Err(too_long("this text")) } else { work.text(text) }
+}
+
+fn too_long(what: &str) -> InputError {
+    InputError::new(format!("{what} is longer than the limit of {} bytes", Bounded::LONGEST)).mend("put it in a script")
+}
+
 /// A number as an integer where it is one.
 pub(crate) fn whole(number: f64) -> Value {
     if number.fract() == 0.0 && number.abs() < 1e15 { (number as i64).into() } else { number.into() }
-}
-
-struct Bounded(Vec<u8>);
-
-impl io::Write for Bounded {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.0.len() + bytes.len() > LONGEST { Err(io::ErrorKind::FileTooLarge.into()) } else { self.0.write(bytes) }
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
 }

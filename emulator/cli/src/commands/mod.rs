@@ -3,11 +3,15 @@
 pub(crate) mod capture;
 pub(crate) mod check;
 pub(crate) mod ctl;
+pub(crate) mod doctor;
 pub(crate) mod exec;
+pub(crate) mod generate;
 pub(crate) mod list;
+pub(crate) mod new;
 pub(crate) mod positions;
 pub(crate) mod report;
 pub(crate) mod run;
+pub(crate) mod schema;
 pub(crate) mod sweep;
 
 use std::path::Path;

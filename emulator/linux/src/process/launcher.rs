@@ -100,5 +100,7 @@ pub fn serve_as_launcher() -> io::Result<()> {
             (Request::Keep(_), None, _) => {}
         }
     }
-    leftovers.iter().try_for_each(std::fs::remove_file)
+    // A run that has ended in order has removed them itself.
+    leftovers.iter().for_each(|path| drop(std::fs::remove_file(path)));
+    Ok(())
 }

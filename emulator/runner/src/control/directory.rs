@@ -8,10 +8,9 @@ use std::path::{Path, PathBuf};
 pub(crate) const DIRECTORY_VARIABLE: &str = "HOPTAP_RUNTIME_DIR";
 
 /// This user's folder of sockets. It is under `/tmp`, which nodes share with the host, while each has its own `/run`.
-/// Ask before entering a user namespace, where every user is root.
 pub(crate) fn directory() -> PathBuf {
     let chosen = std::env::var_os(DIRECTORY_VARIABLE).and_then(|folder| std::path::absolute(folder).ok());
-    chosen.unwrap_or_else(|| format!("/tmp/hoptap-{}", nix::unistd::geteuid()).into())
+    chosen.unwrap_or_else(|| format!("/tmp/hoptap-{}", hoptap_linux::privilege::user_on_host()).into())
 }
 
 /// Makes the folder if need be.

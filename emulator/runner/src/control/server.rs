@@ -5,6 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use hoptap_input::InputError;
+use hoptap_linux::process::Launcher;
 use hoptap_world::NodeId;
 use serde_json::{Value, json};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
@@ -27,12 +28,13 @@ pub(crate) type Reply = oneshot::Sender<Result<Answer, InputError>>;
 /// The socket's file, which goes when this is dropped.
 pub(crate) struct Server {
     pub id: String,
-    pub path: PathBuf,
+    path: PathBuf,
     task: tokio::task::JoinHandle<()>,
 }
 
 impl Server {
-    pub fn start(folder: &Path, inputs: mpsc::UnboundedSender<Input>) -> io::Result<Self> {
+    /// The launcher learns of the file before it exists, so that no instant is left at which a kill would strand it.
+    pub fn start(folder: &Path, launcher: &Launcher, inputs: mpsc::UnboundedSender<Input>) -> io::Result<Self> {
         directory::create(folder)?;
         // Containers that share the folder can have the same process ids.
         let pid = std::process::id();
@@ -41,6 +43,7 @@ impl Server {
         let is_free = |(path, _): &(PathBuf, String)| std::os::unix::net::UnixStream::connect(path).is_err();
         let (path, id) = places.find(is_free).unwrap_or_default();
         let _ = std::fs::remove_file(&path);
+        launcher.remove_at_end(&path)?;
         let listener = UnixListener::bind(&path)?;
         std::fs::set_permissions(&path, std::fs::Permissions::from_mode(0o600))?;
         let task = tokio::spawn(async move {

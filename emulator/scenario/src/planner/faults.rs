@@ -20,9 +20,10 @@ pub(super) fn plan(root: &Place, scenario: &tables::Scenario, plan: &mut Plan) -
     let mut total = 0;
     for (place, table, is_random) in events.chain(faults) {
         let targets = targets(&place, table, &plan.names)?;
-        total += targets.len();
+        total += targets.iter().map(Target::size).sum::<usize>();
         if total > MOST_LINKS {
-            return Err(place.error(format!("the faults have more than {MOST_LINKS} targets"), "name smaller groups"));
+            return Err(place
+                .error(format!("the faults have more than the limit of {MOST_LINKS} targets"), "name smaller groups"));
         }
         let lasting = lasting(&place, table, &targets)?;
         // Its place in the file keeps two like processes apart.

@@ -1,6 +1,7 @@
 //! Validation: each table's meaning is checked here, once, with errors that point at its line.
 
 mod area;
+mod crowding;
 mod faults;
 mod links;
 mod nodes;
@@ -17,24 +18,28 @@ use serde_json::Value;
 pub(crate) use self::faults::immediate_faults;
 use self::settings::Settings;
 use crate::template::{Scope, is_template};
+use crate::work::Work;
 use crate::{Names, Plan, Source, tables};
 
 const DEFAULT_LOG_LIMIT: u64 = 64_000_000;
+/// Variables, analyses, metrics or expectations. Each can read all before it, so their cost grows with the square.
+const MOST_ENTRIES: usize = 1_000;
 
 /// A key of the scenario file.
 #[derive(Clone)]
 pub(crate) struct Place<'a> {
     pub file: &'a TomlFile,
     pub path: KeyPath,
+    pub work: &'a Work,
 }
 
 impl Place<'_> {
     fn key(&self, key: &str) -> Self {
-        Self { file: self.file, path: self.path.key(key) }
+        Self { path: self.path.key(key), ..*self }
     }
 
     fn index(&self, index: usize) -> Self {
-        Self { file: self.file, path: self.path.index(index) }
+        Self { path: self.path.index(index), ..*self }
     }
 
     fn error(&self, message: impl Into<String>, mend: impl Into<String>) -> InputError {
@@ -54,7 +59,9 @@ impl Place<'_> {
     fn fill(&self, value: &mut Value, scope: &Scope, is_later: fn(&[Step]) -> bool) -> Result<(), InputError> {
         match value {
             _ if is_later(self.path.steps()) => Ok(()),
-            Value::String(text) if is_template(text) => self.blame(scope.fill(text)).map(|filled| *value = filled),
+            Value::String(text) if is_template(text) => {
+                self.blame(scope.fill(text, self.work)).map(|filled| *value = filled)
+            }
             Value::Array(items) => {
                 items.iter_mut().enumerate().try_for_each(|(at, item)| self.index(at).fill(item, scope, is_later))
             }
@@ -70,6 +77,15 @@ impl Place<'_> {
         let mut value = value.clone();
         self.fill(&mut value, scope, |_| false)?;
         self.parse(value)
+    }
+
+    /// A table or list of variables or expressions must not have too many.
+    fn check_entries(&self, count: usize) -> Result<(), InputError> {
+        if count <= MOST_ENTRIES {
+            return Ok(());
+        }
+        let message = format!("`{}` has {count} entries, and the limit is {MOST_ENTRIES}", self.path);
+        Err(self.error(message, "move them to a file or a script"))
     }
 
     /// A number that must lie within bounds.
@@ -93,7 +109,7 @@ fn is_filled_apart(path: &[Step]) -> bool {
 }
 
 pub(crate) fn plan(source: &Source) -> Result<Plan, InputError> {
-    let root = Place { file: &source.file, path: KeyPath::default() };
+    let root = Place { file: &source.file, path: KeyPath::default(), work: &Work::default() };
     let mut document = source.file.value();
     let Settings { seed, duration, time_scale, folder, vars, scope } =
         Settings::read(&root, &document, &source.folder)?;
@@ -128,7 +144,7 @@ pub(crate) fn plan(source: &Source) -> Result<Plan, InputError> {
         notes,
         resolved: String::new(),
         scope,
-        field: area::choose(&root.key("area"), &scenario, range)?,
+        field: area::choose(&scenario, range),
         templates,
         analyses: Vec::new(),
         contacts: Vec::new(),
@@ -137,6 +153,7 @@ pub(crate) fn plan(source: &Source) -> Result<Plan, InputError> {
     nodes::plan(&root.key("nodes"), &scenario.nodes, range, &folder, &mut plan)?;
     links::plan(&root.key("links"), &scenario.links, &mut plan)?;
     faults::plan(&root, &scenario, &mut plan)?;
+    crowding::check(&root.key(if scenario.area.is_some() { "area" } else { "nodes" }), &plan)?;
     results::plan(&root, &scenario, &mut plan)?;
     plan.resolved = source.resolved(&plan)?;
     Ok(plan)

@@ -17,7 +17,7 @@ use crate::template::Scope;
 use crate::{NodePlan, Plan};
 
 /// Each node takes two descriptors and 300 KB of kernel memory.
-pub(super) const MOST_NODES: usize = 20_000;
+const MOST_NODES: usize = 20_000;
 const MOST_COMMANDS: usize = 100;
 
 pub(super) fn plan(
@@ -191,7 +191,7 @@ fn fill_node(place: &Place, group: &Group, id: NodeId, plan: &mut Plan) -> Resul
         node.start = place.key("start").fill_and_parse::<Seconds>(start, &scope)?.0;
     }
     for (at, command) in node.run.iter().enumerate() {
-        place.key("run").index(at).blame(scope.command(command))?;
+        place.key("run").index(at).blame(scope.command(command, place.work))?;
     }
     Ok(())
 }

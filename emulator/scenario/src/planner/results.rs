@@ -12,12 +12,18 @@ use crate::plan::run_dir_scope;
 use crate::{Plan, expression, tables};
 
 pub(super) fn plan(root: &Place, scenario: &tables::Scenario, plan: &mut Plan) -> Result<(), InputError> {
+    let counts = [
+        ("analysis", scenario.analysis.len()),
+        ("metrics", scenario.metrics.len()),
+        ("expect", scenario.expect.items().len()),
+    ];
+    counts.into_iter().try_for_each(|(key, count)| root.key(key).check_entries(count))?;
     let mut known = Measured::default().into_metrics();
     let templates = plan.templates.or(&run_dir_scope(Path::new("/run/folder")));
     for (name, command) in &scenario.analysis {
         let place = root.key("analysis").key(name);
         let command: String = place.parse(command.clone())?;
-        place.blame(templates.command(&command))?;
+        place.blame(templates.command(&command, place.work))?;
         declare(&place, name, &mut known, plan)?;
         plan.analyses.push((name.clone(), command));
     }
@@ -52,11 +58,9 @@ fn check(place: &Place, formula: &str, known: &Map<String, Value>, plan: &Plan) 
         let first = name.split('.').next().unwrap_or_default();
         plan.analyses.iter().any(|(analysis, _)| analysis == first) || name.starts_with("net.transmissions_by_port")
     };
-    let names: Vec<_> = names.into_iter().filter(|name| !is_open(name)).collect();
-    let mut scope = plan.scope.clone();
-    scope.extend(known.clone());
-    match expression::unknown(&names, &scope) {
-        Some(unknown) => Err(place.error(unknown, "expressions read variables, analyses and the metrics above them")),
-        None => Ok(()),
-    }
+    let is_known = |name: &String| [known, &plan.scope].iter().any(|scope| expression::look_up(scope, name).is_some());
+    let Some(name) = names.into_iter().find(|name| !is_open(name) && !is_known(name)) else { return Ok(()) };
+    let scope = plan.scope.clone().into_iter().chain(known.clone()).collect();
+    let unknown = expression::unknown(&[name], &scope).unwrap_or_default();
+    Err(place.error(unknown, "expressions read variables, analyses and the metrics above them"))
 }

@@ -33,10 +33,13 @@ impl Settings {
             let _ = settings.take(root, document, key);
         }
         let vars = document.get("vars").map(|vars| root.key("vars").parse::<Map<_, _>>(vars.clone())).transpose()?;
-        for (name, value) in vars.unwrap_or_default() {
+        let (vars, mut templates) = (vars.unwrap_or_default(), Scope::new(&settings.scope));
+        root.key("vars").check_entries(vars.len())?;
+        for (name, value) in vars {
             let place = root.key("vars").key(&name);
             check_identifier(&place, &name)?;
-            let value: Value = place.fill_and_parse(&value, &Scope::new(&settings.scope))?;
+            let value: Value = place.fill_and_parse(&value, &templates)?;
+            templates = templates.with(&name, &value);
             settings.scope.insert(name.clone(), value.clone());
             settings.vars.insert(name, value);
         }

@@ -1,5 +1,7 @@
 //! The verb of an `[[events]]` or `[[faults]]` table, or of a request to a live run.
 
+use std::collections::HashSet;
+
 use hoptap_input::InputError;
 use hoptap_world::{Fault, LinkSettings, NodeVerb};
 use serde_json::Value;
@@ -14,6 +16,13 @@ pub(super) struct Target {
     /// Keys their random stream.
     pub name: String,
     pub faults: Vec<Fault>,
+}
+
+impl Target {
+    /// How many nodes or links it stands for.
+    pub fn size(&self) -> usize {
+        if let [Fault::Partition(sides)] = &self.faults[..] { sides.iter().map(Vec::len).sum() } else { 1 }
+    }
 }
 
 /// What the table's verb does: one target for each node or link that it names.
@@ -109,11 +118,13 @@ fn the_verb(place: &Place, table: &tables::Fault) -> Result<&'static str, InputE
 fn partition(place: &Place, value: &Value, names: &Names) -> Result<Fault, InputError> {
     let has_lists = value.as_array().is_some_and(|sides| sides.iter().any(Value::is_array));
     let sides: Vec<OneOrMany> = if has_lists { place.parse(value.clone())? } else { vec![place.parse(value.clone())?] };
-    let sides = sides.iter().map(|side| place.blame(names.select(side.items()))).collect::<Result<Vec<_>, _>>()?;
-    let mut all = sides.concat();
-    all.sort_unstable();
-    match all.windows(2).find(|pair| pair[0] == pair[1]) {
-        Some(twice) => Err(place.error(format!("`{}` is on two sides", names.of(twice[0])), "name each node once")),
-        None => Ok(Fault::Partition(sides)),
-    }
+    let mut taken = HashSet::new();
+    let select = |side: &OneOrMany| {
+        let nodes = place.blame(names.select(side.items()))?;
+        match nodes.iter().find(|node| !taken.insert(**node)) {
+            Some(twice) => Err(place.error(format!("`{}` is on two sides", names.of(*twice)), "name each node once")),
+            None => Ok(nodes),
+        }
+    };
+    sides.iter().map(select).collect::<Result<_, _>>().map(Fault::Partition)
 }

@@ -1,0 +1,130 @@
+//! `hoptap doctor`. It makes a real run of three nodes, so it meets the very obstacles that `hoptap run` would.
+
+use std::io::{self, ErrorKind};
+use std::net::{TcpStream, ToSocketAddrs};
+use std::process::ExitCode;
+use std::time::Duration;
+
+use hoptap_linux::privilege::{self, Privilege};
+use hoptap_linux::{HostError, ports};
+use hoptap_record::Summary;
+use hoptap_runner::{Options, RunError};
+use hoptap_scenario::{Plan, Source};
+
+use crate::failure::{Failure, Outcome};
+use crate::print::progress::Silent;
+use crate::print::{self, BAD, GOOD, counted, plain};
+
+const TRIAL: &str = include_str!("doctor/trial.toml");
+/// Nothing listens there, or anywhere else in the trial.
+const CLOSED_PORT: u16 = 9;
+const PATIENCE: Duration = Duration::from_secs(20);
+
+/// Try a tiny run on this host, and name the mend for each obstacle
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// Be the trial's command, which sends packets to this node
+    #[arg(long, hide = true, value_name = "NODE")]
+    knock: Option<String>,
+}
+
+pub(crate) fn main(args: &Args) -> Outcome {
+    if let Some(node) = &args.knock {
+        knock(node).map_err(|error| HostError::failed(&format!("reach {node}"), error))?;
+        return Ok(ExitCode::SUCCESS);
+    }
+    let folder = tempfile::tempdir().map_err(|error| HostError {
+        cause: format!("cannot make a temporary folder: {error}"),
+        mend: "set TMPDIR to a folder that you can write to".into(),
+    })?;
+    let program = std::env::current_exe().map_err(|error| HostError::failed("find hoptap itself", error))?;
+    let mut source = Source::parse("doctor", TRIAL, folder.path())?;
+    source.set("hoptap", &program.to_string_lossy().into(), "the path of hoptap")?;
+    let plan = source.plan()?;
+
+    // All of these are tried, so that one visit names all that is missing.
+    let basics = [
+        step("device", privilege::check_tun().map(|()| "/dev/net/tun opens".into())),
+        step("privilege", privilege::acquire().map(describe)),
+        step("open files", open_files(&plan)),
+    ];
+    let options = Options { out: Some(folder.path().to_owned()), ..Options::default() };
+    if basics.contains(&false) || !trial(&plan, &options) {
+        say(&format!("{BAD}This host cannot run scenarios yet.{BAD:#}"));
+        return Ok(3.into());
+    }
+    say(&format!("{GOOD}This host can run scenarios.{GOOD:#} Try `hoptap run ping-chain`."));
+    Ok(ExitCode::SUCCESS)
+}
+
+/// Prints what a step has found. Returns whether it has passed.
+fn step(name: &str, found: Result<String, impl Into<Failure>>) -> bool {
+    match found {
+        Ok(finding) => say(&format!("{GOOD}ok{GOOD:#}      {name:11} {}", plain(&finding))),
+        Err(obstacle) => {
+            say(&format!("{BAD}FAILED{BAD:#}  {name}"));
+            obstacle.into().report();
+            return false;
+        }
+    }
+    true
+}
+
+fn say(line: &str) {
+    // The verdict is in the exit status, even if nobody reads on.
+    let _ = print::to_stdout(line);
+}
+
+fn describe(privilege: Privilege) -> String {
+    match privilege {
+        Privilege::Capabilities => "hoptap has CAP_NET_ADMIN and CAP_SYS_ADMIN".into(),
+        Privilege::UserNamespace => "a user namespace stands in for root".into(),
+    }
+}
+
+fn open_files(plan: &Plan) -> Result<String, HostError> {
+    let limit = privilege::reserve_descriptors(hoptap_runner::descriptors_needed(plan))?;
+    Ok(format!("up to {limit}, enough for {}", counted(hoptap_runner::nodes_within(limit), "node")))
+}
+
+fn trial(plan: &Plan, options: &Options) -> bool {
+    let summary = match hoptap_runner::run(plan, options, &mut Silent) {
+        Ok((_, summary)) => summary,
+        Err(obstacle) => return step("nodes", Err::<_, RunError>(obstacle)),
+    };
+    step("nodes", Ok::<_, HostError>("made 3, each with its own namespaces and TAP device".into()));
+    let has_passed = step("frames", frames(&summary));
+    // That a busy host was late in so short a run says nothing about the next one.
+    let warnings = summary.warnings.iter().skip(summary.fell_behind.into());
+    warnings.for_each(|warning| say(&print::warning(warning)));
+    has_passed
+}
+
+fn frames(summary: &Summary) -> Result<String, HostError> {
+    if let Some(failure) = summary.failures.first() {
+        let said = failure.log_tail.lines().next().unwrap_or_default().trim_start_matches("error: ");
+        return Err(HostError {
+            cause: format!("a node's command `{}` {}: {said}", failure.command, failure.reason),
+            mend: "nodes need /bin/sh, and must be able to run hoptap where it is installed".into(),
+        });
+    }
+    let delivered = summary.metric("net.delivered").and_then(serde_json::Value::as_u64).unwrap_or(0);
+    let path = match summary.frame_loop.as_str() {
+        path if path == ports::Path::Epoll.name() => "epoll (this host does not offer the faster io_uring)",
+        path => path,
+    };
+    Ok(format!("{delivered} delivered, over two hops and back, through {path}"))
+}
+
+/// A refused connection has been to the node and back, and takes no server there.
+fn knock(node: &str) -> io::Result<()> {
+    if std::env::var_os("HOPTAP_NODE").is_none() {
+        return Err(io::Error::other("this is no node"));
+    }
+    (node, CLOSED_PORT).to_socket_addrs()?.try_for_each(|address| {
+        match TcpStream::connect_timeout(&address, PATIENCE) {
+            Err(error) if error.kind() != ErrorKind::ConnectionRefused => Err(error),
+            _ => Ok(()),
+        }
+    })
+}

@@ -1,0 +1,77 @@
+//! A bound on what templates may cost in all. One template's own limits do not do, as 20,000 nodes may each fill it in.
+
+use std::cell::Cell;
+
+use hoptap_input::InputError;
+
+/// In the template engine's steps. 20,000 nodes with a command of 2 KB and 50 values take about half of it.
+const MOST_STEPS: u64 = 50_000_000;
+/// For setting a template up, however short it is.
+const STEPS_A_TEMPLATE: u64 = 50;
+const TEXT_BYTES_A_STEP: u64 = 4;
+/// A list or a table takes some 40 times the memory of its JSON.
+const STEPS_A_JSON_BYTE: u64 = 20;
+
+/// The steps taken so far.
+#[derive(Default)]
+pub(crate) struct Work(Cell<u64>);
+
+impl Work {
+    pub fn steps(&self, steps: u64) -> Result<(), InputError> {
+        self.0.set(self.0.get() + steps);
+        if self.0.get() <= MOST_STEPS {
+            return Ok(());
+        }
+        Err(InputError::new(format!(
+            "the templates and commands take more than the limit of {MOST_STEPS} steps in all"
+        ))
+        .mend("each node fills in its own; compute what they share under [vars], or move it to a script"))
+    }
+
+    /// Counts a text that is read or written.
+    pub fn text(&self, text: &str) -> Result<(), InputError> {
+        self.steps(STEPS_A_TEMPLATE + text.len() as u64 / TEXT_BYTES_A_STEP)
+    }
+
+    /// Counts a list or a table that is kept.
+    pub fn json(&self, json: &[u8]) -> Result<(), InputError> {
+        self.steps(json.len() as u64 * STEPS_A_JSON_BYTE)
+    }
+}
+
+/// Takes bytes up to a limit. A list can hold the same list many times over, so only writing it out shows its size.
+#[derive(Default)]
+pub(crate) struct Bounded(pub Vec<u8>);
+
+impl Bounded {
+    /// Linux takes no argument above 128 KiB, and a command is one.
+    pub const LONGEST: usize = 100_000;
+}
+
+impl std::io::Write for Bounded {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        if self.0.len() + bytes.len() > Self::LONGEST {
+            return Err(std::io::ErrorKind::FileTooLarge.into());
+        }
+        self.0.write(bytes)
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
+/// The engine compiles `1 + 1 + ...` by recursion, with no limit of its own, and would overflow the stack. This counts
+/// what may be an operator, also within quotes.
+pub(crate) fn check_operators(expression: &str) -> Result<(), String> {
+    const MOST: usize = 500;
+    if expression.len() <= MOST {
+        return Ok(());
+    }
+    let signs = expression.matches(['+', '-', '*', '/', '%', '~', '|', '.', '(', '[', '<', '>', '=']).count();
+    let words = expression.split(|c: char| !c.is_ascii_alphabetic());
+    match signs + words.filter(|word| ["and", "or", "not", "if", "in", "is"].contains(word)).count() {
+        ..=MOST => Ok(()),
+        _ => Err(format!("it has more than the limit of {MOST} operators")),
+    }
+}

@@ -1,0 +1,112 @@
+//! In CI: real containers under podman, no terminal, and a firewall that is not ours.
+
+mod common;
+mod sandbox;
+
+use std::fs::File;
+
+use common::{Lab, wait_until};
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use sandbox::{PINGS, chain};
+
+const LEAST: &str = "--cap-add NET_ADMIN --cap-add SYS_ADMIN --device /dev/net/tun";
+
+/// A script that runs hoptap as process 1 of a container. No image is pulled: its root has hoptap, a shell, `ping`,
+/// `sleep` and their libraries.
+fn in_container(flags: &str, arguments: &str) -> String {
+    format!(
+        "mkdir -p /tmp/root/bin /tmp/root/tmp /tmp/root/etc
+         for program in hoptap sh ping sleep; do
+           cp $(command -v $program) /tmp/root/bin/
+           ldd $(command -v $program) | grep -o '/[^ ]*' | xargs cp --parents -t /tmp/root
+         done
+         mount -t tmpfs tmpfs /var/lib; mount -t tmpfs tmpfs /dev/shm
+         exec podman --runtime runc --storage-driver vfs --cgroup-manager cgroupfs --events-backend none \
+           run --rm --timeout 300 --network none --ulimit nofile=4096:4096 --ulimit nproc=4096:4096 \
+           --security-opt apparmor=unconfined -v /mnt:/work -w /work {flags} --rootfs /tmp/root /bin/hoptap {arguments}"
+    )
+}
+
+#[test]
+fn a_privileged_container_runs_scenarios() {
+    let lab = Lab::new();
+    lab.write("s.toml", chain(PINGS));
+    lab.sandbox(&in_container("--privileged", "run s.toml --out out")).expect(0, &["Passed."]);
+    assert!(lab.read("out/nodes/a/stdout.log").contains("ttl=63"));
+}
+
+#[test]
+fn two_capabilities_and_the_device_are_enough() {
+    let lab = Lab::new();
+    lab.write("s.toml", chain(PINGS));
+    let printed = lab.sandbox(&in_container(LEAST, "run s.toml --out out"));
+    printed.expect(0, &["Passed."]);
+    assert!(!printed.stdout.contains("Nodes see"), "{printed:?}");
+    assert!(lab.read("out/nodes/a/stdout.log").contains("ttl=63"));
+    lab.sandbox(&in_container(LEAST, "doctor")).expect(0, &["through epoll", "can run scenarios"]);
+}
+
+#[test]
+fn a_container_that_lacks_them_is_told_its_flags() {
+    let lab = Lab::new();
+    lab.sandbox(&in_container("", "run ping-chain")).expect(3, &["--device /dev/net/tun"]);
+    lab.sandbox(&in_container("--device /dev/net/tun", "run ping-chain")).expect(3, &["CAP_NET_ADMIN", LEAST]);
+}
+
+#[test]
+fn sigterm_ends_process_1_in_order() {
+    let lab = Lab::new();
+    lab.write("s.toml", "[[nodes]]\nname = 'a'\nrun = \"trap 'echo goodbye; exit' TERM; : > up; sleep 300 & wait\"\n");
+    let mut command = lab.sandbox_command(&in_container(LEAST, "run s.toml --out out"));
+    let mut podman = command.stdout(File::create(lab.path("printed")).unwrap()).spawn().unwrap();
+    wait_until("the node is up", || {
+        assert_eq!(podman.try_wait().unwrap(), None);
+        lab.path("out/nodes/a/up").exists()
+    });
+    // podman hands it on to the container's process 1.
+    kill(Pid::from_raw(podman.id().cast_signed()), Signal::SIGTERM).unwrap();
+    assert_eq!(podman.wait().unwrap().code(), Some(0), "{}", lab.read("printed"));
+    assert!(lab.read("out/summary.json").contains("\"ended\": \"interrupted\""));
+    assert_eq!(lab.read("out/nodes/a/stdout.log"), "goodbye\n");
+}
+
+#[test]
+fn a_failure_is_explained_in_plain_text_and_in_junit() {
+    let lab = Lab::new();
+    let command = r"printf '\033[31m<the reason> & more\r\n' >&2; exit 7";
+    lab.write("s.toml", format!("expect = ['net.delivered > 1000', 'net.dropped.loss == 0']\n{}", chain(command)));
+    let printed = lab.sandbox(&in_container(LEAST, "run s.toml --out out"));
+    printed.expect(
+        1,
+        &["net.delivered > 1000", "net.delivered = 0", "exited with status 7", "| \u{fffd}[31m<the reason>"],
+    );
+    let all = printed.stdout + &printed.stderr;
+    assert!(!all.contains(['\x1b', '\r']), "{all:?}");
+
+    let query = |path: &str| lab.sandbox(&format!("xmllint --xpath '{path}' out/junit.xml")).ok();
+    assert_eq!([query("count(//testcase)"), query("count(//failure)")].map(|n| n.trim().to_owned()), ["3", "2"]);
+    assert!(query("string(//failure/@message)").contains("net.delivered = 0"));
+    assert!(query("string((//failure)[2])").contains("<the reason> & more"));
+}
+
+#[test]
+fn a_host_firewall_that_drops_everything_changes_nothing() {
+    let lab = Lab::new();
+    lab.write("s.toml", chain(PINGS));
+    let printed = lab.sandbox(
+        "ip link set lo up
+         ping -c 1 -W 60 127.0.0.1
+         nft add table inet wall
+         for hook in input forward output; do
+           nft add chain inet wall $hook \"{ type filter hook $hook priority 0; policy drop; }\"
+         done
+         if ping -c 1 -W 0.2 127.0.0.1; then exit 9; fi
+         echo 0 > /proc/sys/net/ipv4/ip_forward
+         nft list ruleset > before
+         hoptap run s.toml --out out
+         nft list ruleset | cmp - before
+         grep -qx 0 /proc/sys/net/ipv4/ip_forward",
+    );
+    printed.expect(0, &["Passed."]);
+}
