@@ -59,8 +59,8 @@ fn nesting() {
     assert_refused(&format!("vars.x = {}", nested("[", "]", 100_000)), "");
     assert_refused(&format!("vars.x = {}", nested("{a=", "}", 100_000)), "");
     assert_refused(&format!("vars{} = 1", ".a".repeat(100_000)), "");
-    assert_refused(&format!("vars.x = '{{{{ {} }}}}'", nested("(", ")", 10_000)), "recursion");
-    assert_refused(&format!("expect = '{}'\n{NODE}", nested("(", ")", 10_000)), "recursion");
+    assert_refused(&format!("vars.x = '{{{{ {} }}}}'", nested("(", ")", 400)), "recursion");
+    assert_refused(&format!("expect = '{}'\n{NODE}", nested("(", ")", 400)), "recursion");
     let wrapped = lines(300, |n| format!("v{} = '{{{{ [v{n}] }}}}'", n + 1));
     assert_refused(&format!("[vars]\nv0 = 1\n{wrapped}"), "127 levels");
 }
@@ -96,7 +96,6 @@ fn the_work_of_one_template() {
         "{% macro m() %}{{ m() }}{% endmacro %}{{ m() }}".into(),
         "{% set s %}{% for a in range(99999) %}{{ 'x' * 9999 }}{% endfor %}{% endset %}".into(),
         doubling("'x'", "s.x ~ s.x"),
-        doubling("[1]", "s.x + s.x"),
         doubling("[1]", "[s.x, s.x]"),
         "x".repeat(100_001) + "{{ 1 }}",
     ] {

@@ -8,7 +8,7 @@ use hoptap_record::{Event, Happening, RecordError, Roster, RunFolder, Sample};
 use crate::happenings::Happenings;
 use crate::toggles::Toggles;
 
-const LINK_CHANGES: usize = 150_000;
+const LINK_CHANGES: usize = 100_000;
 const STATE_CHANGES: usize = 30_000;
 const BUSY_LINKS_A_SAMPLE: usize = 2000;
 

@@ -55,7 +55,9 @@ impl Kahol {
         let invalidating = self.items * mu * 8.0 * self.control / self.channel;
         let load = |miss: f64| self.hosts * miss * lambda_e * service + invalidating;
         // M/D/1, which has no steady state at a load of 1 or more.
-        let delay_ms = |miss: f64, load: f64| 1e3 * miss * service * (2.0 - load) / (2.0 * (1.0 - load).max(0.0));
+        let delay_ms = |miss: f64, load: f64| {
+            if load < 1.0 { 1e3 * miss * service * (2.0 - load) / (2.0 * (1.0 - load)) } else { f64::INFINITY }
+        };
         quantities([
             ("miss_ratio", miss, "the share of queries that go uplink under AS"),
             ("query_delay_ms", delay_ms(miss, load(miss)), "the mean delay under AS"),

@@ -116,14 +116,17 @@ fn create_share(
         mounts::make_private().and_then(|()| mounts::fresh("proc", "/proc")).to("mount a writable /proc")?;
     }
     let (settings, has_ipv6) = (File::open("/proc/sys/net").to("open /proc/sys/net")?, has_ipv6());
+    let set = |name: &str, value: &str| {
+        File::from(openat(&settings, name, OFlag::O_WRONLY | OFlag::O_CLOEXEC, Mode::empty())?)
+            .write_all(value.as_bytes())
+    };
     let create_one = |own| {
         unshare(CloneFlags::CLONE_NEWNET).to("make a network namespace")?;
         for (name, value) in IPV4_SETTINGS.iter().chain(if has_ipv6 { &IPV6_SETTINGS[..] } else { &[] }) {
-            let file = openat(&settings, *name, OFlag::O_WRONLY | OFlag::O_CLOEXEC, Mode::empty());
-            file.map_err(Into::into)
-                .and_then(|file| File::from(file).write_all(value.as_bytes()))
-                .map_err(|error| HostError::failed(&format!("set a node's net/{name}"), error))?;
+            set(name, value).map_err(|error| HostError::failed(&format!("set a node's net/{name}"), error))?;
         }
+        // Lets ping work without CAP_NET_RAW, which podman withholds. A user namespace has only group 0.
+        let _ = set("ipv4/ping_group_range", "0 2147483647").or_else(|_| set("ipv4/ping_group_range", "0 0"));
         let tap = sys::open_tap(INTERFACE, framing).to("make a TAP device")?;
         fcntl(&tap, FcntlArg::F_SETFL(OFlag::O_NONBLOCK)).to("set up a TAP device")?;
         let index = nix::net::if_::if_nametoindex(INTERFACE).to("find a new TAP device")?;

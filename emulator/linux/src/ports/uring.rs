@@ -128,10 +128,12 @@ impl Ports for Uring {
     fn receive(&mut self, batch: &mut Batch, deadline: Instant) -> io::Result<bool> {
         self.arm()?;
         let wait = deadline.saturating_duration_since(Instant::now());
-        let (wanted, wait) =
-            (usize::from(self.ready.is_empty() && !self.rang && !wait.is_zero()), Timespec::from(wait));
-        let arguments = SubmitArgs::new().timespec(&wait);
-        tolerate(self.ring.submitter().submit_with_args_and_flags(wanted, &arguments, self.wait_flags))?;
+        let (wanted, wait) = (u32::from(self.ready.is_empty() && !self.rang && !wait.is_zero()), Timespec::from(wait));
+        let (queued, arguments) = (self.ring.submission().len() as u32, SubmitArgs::new().timespec(&wait));
+        // Without GETEVENTS a read that has just been armed gives one frame, however many wait.
+        let flags = self.wait_flags | EnterFlags::GETEVENTS | EnterFlags::EXT_ARG;
+        // SAFETY: the arguments are what EXT_ARG asks for, and they outlive the call.
+        tolerate(unsafe { self.ring.submitter().enter(queued, wanted, flags.bits(), Some(&arguments)) })?;
         self.reap(&mut Vec::new());
         for at in 0..self.ready.len() {
             let (port, id, length) = self.ready[at];

@@ -250,6 +250,8 @@ impl<'a> Supervisor<'a> {
         ];
         if let Some(id) = node {
             environment.push(("HOPTAP_NODE", self.stage.plan.nodes[id].name.clone()));
+            // Without `multi on` in host.conf, glibc would give only a name's first address, which is the IPv4 one.
+            environment.push(("RESOLV_MULTI", "on".into()));
             environment.push((DIRECTORY_VARIABLE, self.stage.sockets.display().to_string()));
             environment.extend(self.stage.run_id.clone().map(|run| (RUN_VARIABLE, run)));
         }
