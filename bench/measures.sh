@@ -94,5 +94,6 @@ idle_agent() {
 fcpp_at() {
   local out=$work/fcpp-$1-$2
   hoptap run fcpp --out "$out" --seed "$2" --set "time_scale=$1" --quiet --no-report || true
-  jq -r '.metrics | "actual_p \(.cache.actual_p)\nhit_ratio \(.cache.hit_ratio)\nhops_per_update \(.hops_per_update)"' "$out/summary.json"
+  jq -r '.metrics | "actual_p \(.cache.actual_p)\nhit_ratio \(.cache.hit_ratio)\nhops_per_update \(.hops_per_update)",
+    "query_delay_ms \(.cache.query_delay_ms)"' "$out/summary.json"
 }

@@ -1,27 +1,28 @@
 //! How many datagrams a forwarder delivers when it is offered more.
 
 use std::collections::BTreeMap;
-use std::io::{self, IoSlice, IoSliceMut};
+use std::io::{self, IoSliceMut};
 use std::net::{SocketAddr, UdpSocket};
 use std::os::fd::AsRawFd;
 use std::time::{Duration, Instant};
 
-use nix::sys::socket::{MsgFlags, MultiHeaders, SockaddrIn, recvmmsg, sendmmsg, setsockopt, sockopt};
+use nix::sys::socket::{MsgFlags, MultiHeaders, SockaddrIn, recvmmsg, setsockopt, sockopt};
 
 use crate::{PAYLOAD, PORT};
 
 const BATCH: usize = 64;
 const WARM_UP: Duration = Duration::from_millis(200);
 
+/// The kernel cuts each send into datagrams just before the device. Sent one by one they cost as much as the fastest
+/// forwarders do, and the sender would be what is measured.
 pub fn send(to: SocketAddr, seconds: f64) -> io::Result<()> {
     let socket = UdpSocket::bind("0.0.0.0:0")?;
     socket.connect(to)?;
-    let (datagrams, mut headers) =
-        ([[IoSlice::new(&[0; PAYLOAD])]; BATCH], MultiHeaders::<()>::preallocate(BATCH, None));
+    setsockopt(&socket, sockopt::UdpGsoSegment, &(PAYLOAD as i32))?;
     let start = Instant::now();
     while start.elapsed().as_secs_f64() < seconds {
         // A receiver that has finished makes this fail, which changes nothing.
-        let _ = sendmmsg(socket.as_raw_fd(), &mut headers, &datagrams, [None; BATCH], [], MsgFlags::empty());
+        let _ = socket.send(&[0; PAYLOAD * BATCH]);
     }
     Ok(())
 }

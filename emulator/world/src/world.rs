@@ -118,6 +118,11 @@ impl World {
         self.now = self.now.max(until);
     }
 
+    /// Uses a spare moment for a little of the work that a later frame would have to wait for. It changes no result.
+    pub fn tidy(&mut self) {
+        self.topology.routes.tidy();
+    }
+
     /// Applies a fault now.
     pub fn apply(&mut self, fault: &Fault, out: &mut impl Output) {
         self.strike(fault, out);

@@ -3,15 +3,14 @@
 mod interface;
 mod netlink;
 
-use std::fs::{self, File};
-use std::io::Write;
+use std::fs;
 use std::net::{Ipv4Addr, Ipv6Addr};
 use std::os::fd::OwnedFd;
 use std::path::Path;
 
-use nix::fcntl::{FcntlArg, OFlag, fcntl, openat};
+use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::sched::{CloneFlags, unshare};
-use nix::sys::stat::Mode;
+use nix::sys::statvfs::{FsFlags, statvfs};
 
 pub use self::interface::Interface;
 use crate::error::Attempt;
@@ -21,6 +20,9 @@ use crate::{HostError, sys};
 
 /// The name of each node's interface.
 pub const INTERFACE: &str = "eth0";
+
+const SYSCTLS: &str = "/proc/sys/net";
+const NODES_A_PROC: usize = 100;
 
 /// A new namespace copies some of these from the host, so each is set. `default` reaches the TAP, which comes later.
 const IPV4_SETTINGS: [(&str, &str); 7] = [
@@ -109,24 +111,18 @@ fn create_share(
     nodes: &[Peer],
 ) -> Result<Vec<(Interface, OwnedFd)>, HostError> {
     // A container's /proc/sys is read-only, but that of a fresh /proc is not.
-    if nix::sys::statvfs::statvfs("/proc/sys/net")
-        .is_ok_and(|fs| fs.flags().contains(nix::sys::statvfs::FsFlags::ST_RDONLY))
-    {
-        unshare(CloneFlags::CLONE_NEWNS).to("make a mount namespace")?;
-        mounts::make_private().and_then(|()| mounts::fresh("proc", "/proc")).to("mount a writable /proc")?;
+    if statvfs(SYSCTLS).is_ok_and(|fs| fs.flags().contains(FsFlags::ST_RDONLY)) {
+        renew_proc()?;
     }
-    let (settings, has_ipv6) = (File::open("/proc/sys/net").to("open /proc/sys/net")?, has_ipv6());
-    let set = |name: &str, value: &str| {
-        File::from(openat(&settings, name, OFlag::O_WRONLY | OFlag::O_CLOEXEC, Mode::empty())?)
-            .write_all(value.as_bytes())
-    };
-    let create_one = |own| {
-        unshare(CloneFlags::CLONE_NEWNET).to("make a network namespace")?;
-        for (name, value) in IPV4_SETTINGS.iter().chain(if has_ipv6 { &IPV6_SETTINGS[..] } else { &[] }) {
-            set(name, value).map_err(|error| HostError::failed(&format!("set a node's net/{name}"), error))?;
+    let has_ipv6 = has_ipv6();
+    let create_one = |(place, own)| {
+        // Each namespace's sysctls share one hash chain in a /proc, so finding them takes ever longer. Without root
+        // there is no fresh one, which costs only time.
+        if place % NODES_A_PROC == NODES_A_PROC - 1 {
+            let _ = renew_proc();
         }
-        // Lets ping work without CAP_NET_RAW, which podman withholds. A user namespace has only group 0.
-        let _ = set("ipv4/ping_group_range", "0 2147483647").or_else(|_| set("ipv4/ping_group_range", "0 0"));
+        unshare(CloneFlags::CLONE_NEWNET).to("make a network namespace")?;
+        set_sysctls(has_ipv6)?;
         let tap = sys::open_tap(INTERFACE, framing).to("make a TAP device")?;
         fcntl(&tap, FcntlArg::F_SETFL(OFlag::O_NONBLOCK)).to("set up a TAP device")?;
         let index = nix::net::if_::if_nametoindex(INTERFACE).to("find a new TAP device")?;
@@ -134,9 +130,26 @@ fn create_share(
         interface.configure(addressing, own).to("give a node its addresses and routes")?;
         Ok((interface, tap))
     };
-    let made = nodes.iter().map(create_one).collect::<Result<Vec<_>, HostError>>()?;
+    let made = nodes.iter().enumerate().map(create_one).collect::<Result<Vec<_>, HostError>>()?;
     for ((interface, _), own) in made.iter().zip(nodes) {
         interface.await_addresses(own).to("finish a node's IPv6 addresses")?;
     }
     Ok(made)
+}
+
+/// Gives this thread a /proc of its own.
+fn renew_proc() -> Result<(), HostError> {
+    unshare(CloneFlags::CLONE_NEWNS).to("make a mount namespace")?;
+    mounts::make_private().and_then(|()| mounts::fresh("proc", "/proc")).to("mount a writable /proc")
+}
+
+/// Sets up this thread's network namespace.
+fn set_sysctls(has_ipv6: bool) -> Result<(), HostError> {
+    let set = |name: &str, value: &str| fs::write(format!("{SYSCTLS}/{name}"), value);
+    for (name, value) in IPV4_SETTINGS.iter().chain(if has_ipv6 { &IPV6_SETTINGS[..] } else { &[] }) {
+        set(name, value).map_err(|error| HostError::failed(&format!("set a node's net/{name}"), error))?;
+    }
+    // Lets ping work without CAP_NET_RAW, which podman withholds. A user namespace has only group 0.
+    let _ = set("ipv4/ping_group_range", "0 2147483647").or_else(|_| set("ipv4/ping_group_range", "0 0"));
+    Ok(())
 }

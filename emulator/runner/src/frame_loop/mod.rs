@@ -30,6 +30,8 @@ use crate::journal::Entry;
 /// The loop looks at the clock at least this often, and a look that comes this much too late is a stall. So it learns
 /// that it was stopped even if no frame was due meanwhile.
 const HEARTBEAT: Duration = Duration::from_millis(10);
+/// With this long until the next delivery, there is time to tidy the world.
+const SPARE_TIME: Duration = Duration::from_micros(100);
 /// Ten scenario seconds.
 const STRIDE: Time = Time(10_000_000_000);
 /// How often the journal gets what has gathered.
@@ -139,6 +141,9 @@ impl FrameLoop {
         while !self.is_done {
             let began = Instant::now();
             let deadline = self.deadline(looked, began, &mut pacer);
+            if deadline > began + SPARE_TIME {
+                self.world.tidy();
+            }
             inbox.clear();
             let rang = self.shell.ports.receive(&mut inbox, deadline)?;
             let now = Instant::now();

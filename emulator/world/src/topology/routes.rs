@@ -1,4 +1,7 @@
-//! Least-hop routes, kept only toward destinations in use and repaired, not rebuilt, when a link changes.
+//! Least-hop routes, kept only toward destinations in use and repaired, not rebuilt, when links have changed.
+//!
+//! A destination's routes are repaired in a spare moment, or else when a frame needs them. Repairing all at each change
+//! would now and then hold every frame up for milliseconds, as one link can carry the routes of thousands of nodes.
 //!
 //! Among equally short paths the next hop with the lowest number wins. A route therefore depends on the links alone,
 //! and not on when its destination came into use.
@@ -9,6 +12,10 @@ use crate::NodeId;
 
 /// Bounds the routes' memory at 8 KB a node.
 const MOST_TREES: usize = 2048;
+/// A tree that has missed more link changes than this is searched anew.
+const REMEMBERED: usize = 1024;
+/// Fewer missed changes than this can wait for a frame.
+const WORTH_TIDYING: u64 = 32;
 
 /// A node's way toward one destination. The order prefers fewer hops, then the lower next hop.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -23,6 +30,8 @@ struct Tree {
     root: NodeId,
     ways: Vec<Way>,
     used: bool,
+    /// How many link changes it has taken in.
+    seen: u64,
 }
 
 pub(crate) struct Routes {
@@ -31,6 +40,10 @@ pub(crate) struct Routes {
     tree_of: Vec<Option<u16>>,
     /// Which tree gives way next when there are too many.
     victim: usize,
+    tidied: usize,
+    /// The links that came or went last, newest first, and how many ever have.
+    changed: VecDeque<[NodeId; 2]>,
+    changes: u64,
 }
 
 /// The links that routes may use, with room to work in.
@@ -39,40 +52,60 @@ struct Graph {
     backward: Vec<Vec<NodeId>>,
     seeds: Vec<(u16, NodeId)>,
     queue: VecDeque<(u16, NodeId)>,
+    stranded: Vec<NodeId>,
 }
 
 impl Routes {
     pub fn new(nodes: usize) -> Self {
         let lists = vec![Vec::new(); nodes];
-        let graph = Graph { onward: lists.clone(), backward: lists, seeds: Vec::new(), queue: VecDeque::new() };
-        Self { graph, trees: Vec::new(), tree_of: vec![None; nodes], victim: 0 }
+        let (seeds, queue, stranded, trees, changed) = Default::default();
+        let graph = Graph { onward: lists.clone(), backward: lists, seeds, queue, stranded };
+        Self { graph, trees, tree_of: vec![None; nodes], victim: 0, tidied: 0, changed, changes: 0 }
     }
 
     /// The neighbour of `from` that is next on the way to `to`.
     pub fn next_hop(&mut self, from: NodeId, to: NodeId) -> Option<NodeId> {
         let index = self.tree_of[to].map_or_else(|| self.plant(to), usize::from);
-        let tree = &mut self.trees[index];
+        let tree = self.updated(index);
         tree.used = true;
         Some(tree.ways[from]).filter(|way| *way != NO_WAY && from != to).map(|way| way.next)
+    }
+
+    /// Repairs the next destination's routes, if they are well out of date.
+    pub fn tidy(&mut self) {
+        let Some(next) = (self.tidied + 1).checked_rem(self.trees.len()) else { return };
+        self.tidied = next;
+        if self.changes - self.trees[next].seen >= WORTH_TIDYING {
+            self.updated(next);
+        }
+    }
+
+    fn updated(&mut self, index: usize) -> &mut Tree {
+        let tree = &mut self.trees[index];
+        match self.changes - std::mem::replace(&mut tree.seen, self.changes) {
+            0 => {}
+            missed if missed > REMEMBERED as u64 => self.graph.search(tree.root, &mut tree.ways),
+            missed => self.graph.repair(&mut tree.ways, self.changed.range(..missed as usize).copied()),
+        }
+        tree
     }
 
     pub fn add(&mut self, from: NodeId, to: NodeId) {
         self.graph.onward[from].push(to);
         self.graph.backward[to].push(from);
-        for Tree { ways, .. } in &mut self.trees {
-            if ways[to] != NO_WAY && offer(ways, from, to) {
-                self.graph.seeds.push((ways[from].hops, from));
-                self.graph.spread(ways);
-            }
-        }
+        self.note_change([from, to]);
     }
 
     pub fn remove(&mut self, from: NodeId, to: NodeId) {
         self.graph.onward[from].retain(|node| *node != to);
         self.graph.backward[to].retain(|node| *node != from);
-        for tree in self.trees.iter_mut().filter(|tree| tree.ways[from].next == to) {
-            self.graph.repair(&mut tree.ways, from);
-        }
+        self.note_change([from, to]);
+    }
+
+    fn note_change(&mut self, link: [NodeId; 2]) {
+        self.changed.truncate(REMEMBERED - 1);
+        self.changed.push_front(link);
+        self.changes += 1;
     }
 
     /// Forgets the destinations that nothing was sent to since the last call.
@@ -116,12 +149,15 @@ impl Routes {
 
     /// The lengths of all paths that end at `root`, without keeping them.
     pub fn path_lengths(&mut self, root: NodeId) -> impl Iterator<Item = u16> + use<> {
-        self.graph.search(root).into_iter().filter(|way| *way != NO_WAY && way.hops > 0).map(|way| way.hops)
+        let mut ways = Vec::new();
+        self.graph.search(root, &mut ways);
+        ways.into_iter().filter(|way| *way != NO_WAY && way.hops > 0).map(|way| way.hops)
     }
 
     #[cold]
     fn plant(&mut self, root: NodeId) -> usize {
-        let tree = Tree { root, ways: self.graph.search(root), used: true };
+        let mut tree = Tree { root, ways: Vec::new(), used: true, seen: self.changes };
+        self.graph.search(root, &mut tree.ways);
         let index = if self.trees.len() < MOST_TREES {
             self.trees.push(tree);
             self.trees.len() - 1
@@ -144,20 +180,24 @@ fn offer(ways: &mut [Way], node: NodeId, via: NodeId) -> bool {
 }
 
 impl Graph {
-    fn search(&mut self, root: NodeId) -> Vec<Way> {
-        let mut ways = vec![NO_WAY; self.onward.len()];
+    fn search(&mut self, root: NodeId, ways: &mut Vec<Way>) {
+        ways.clear();
+        ways.resize(self.onward.len(), NO_WAY);
         ways[root] = Way { hops: 0, next: root };
         self.seeds.push((0, root));
-        self.spread(&mut ways);
-        ways
+        self.spread(ways);
+    }
+
+    /// Takes the nearest node from the queue, or from the seeds, which are sorted farthest first.
+    fn nearest(&mut self) -> Option<(u16, NodeId)> {
+        let seed_is_next = |seed: &mut (u16, NodeId)| self.queue.front().is_none_or(|queued| *seed < *queued);
+        self.seeds.pop_if(seed_is_next).or_else(|| self.queue.pop_front())
     }
 
     /// A breadth-first search that starts from each of `seeds` at its own depth.
     fn spread(&mut self, ways: &mut [Way]) {
         self.seeds.sort_unstable_by(|a, b| b.cmp(a));
-        loop {
-            let seed_is_next = |seed: &mut (u16, NodeId)| self.queue.front().is_none_or(|queued| *seed < *queued);
-            let Some((hops, node)) = self.seeds.pop_if(seed_is_next).or_else(|| self.queue.pop_front()) else { return };
+        while let Some((hops, node)) = self.nearest() {
             if hops == ways[node.index()].hops {
                 for &sender in &self.backward[node] {
                     if offer(ways, sender, node) {
@@ -173,28 +213,41 @@ impl Graph {
         reachable.map(|&next| Way { hops: ways[next.index()].hops + 1, next }).min().unwrap_or(NO_WAY)
     }
 
-    /// `first` has lost its next hop. Finds, nearest first, the nodes that have no other way as short as their old
-    /// one, and searches again among those alone.
-    fn repair(&mut self, ways: &mut [Way], first: NodeId) {
-        self.queue.push_back((ways[first.index()].hops, first));
-        while let Some((hops, node)) = self.queue.pop_front() {
-            let best = self.best_way(ways, node);
-            if best.hops == hops {
-                ways[node.index()] = best;
+    /// Brings `ways` up to date with links that have come or gone, in any order and perhaps more than once.
+    fn repair(&mut self, ways: &mut [Way], changed: impl Iterator<Item = [NodeId; 2]> + Clone) {
+        let in_use = changed.clone().filter(|[from, to]| ways[from.index()].next == *to);
+        self.seeds.extend(in_use.map(|[from, _]| (ways[from.index()].hops, from)));
+        self.strand(ways);
+        while let Some(node) = self.stranded.pop() {
+            ways[node.index()] = self.best_way(ways, node);
+            self.seeds.extend(Some((ways[node.index()].hops, node)).filter(|(hops, _)| *hops != NO_WAY.hops));
+        }
+        for [from, to] in changed {
+            let may_help = ways[to.index()].hops < ways[from.index()].hops;
+            if may_help && self.onward[from].contains(&to) && offer(ways, from, to) {
+                self.seeds.push((ways[from.index()].hops, from));
+            }
+        }
+        self.spread(ways);
+    }
+
+    /// The `seeds` may have lost their next hop. Finds, nearest first, the nodes that have no other way as short as
+    /// their old one, so that only those need be searched again.
+    fn strand(&mut self, ways: &mut [Way]) {
+        self.seeds.sort_unstable_by(|a, b| b.cmp(a));
+        while let Some((hops, node)) = self.nearest() {
+            if ways[node.index()] == NO_WAY {
+                continue;
+            }
+            if let Some(&next) = self.onward[node].iter().filter(|via| ways[via.index()].hops < hops).min() {
+                ways[node.index()].next = next;
                 continue;
             }
             ways[node.index()] = NO_WAY;
-            self.seeds.push((u16::MAX, node));
+            self.stranded.push(node);
             let orphans = self.backward[node].iter().filter(|sender| ways[sender.index()].next == node);
-            self.queue.extend(orphans.map(|&sender| (hops + 1, sender)));
+            self.queue.extend(orphans.map(|&sender| (ways[sender.index()].hops, sender)));
         }
-        for at in 0..self.seeds.len() {
-            let node = self.seeds[at].1;
-            ways[node.index()] = self.best_way(ways, node);
-            self.seeds[at].0 = ways[node.index()].hops;
-        }
-        self.seeds.retain(|(hops, _)| *hops != NO_WAY.hops);
-        self.spread(ways);
     }
 }
 
@@ -222,10 +275,10 @@ mod tests {
     #[test]
     fn repaired_routes_equal_fresh_ones() {
         const NODES: u16 = 14;
-        for seed in 0..8 {
-            let mut random = hoptap_mobility::stream(seed, "test", "");
+        for (seed, between_uses) in [1, 1, 1, 2, 3, 5, 10, 40, 300].into_iter().enumerate() {
+            let mut random = hoptap_mobility::stream(seed as u64, "test", "");
             let (mut routes, mut links) = (Routes::new(NODES.into()), BTreeSet::new());
-            for step in 0..300 {
+            for step in 0..300 * between_uses {
                 if links.len() > random.random_range(15..45) {
                     let (a, b) = *links.iter().nth(random.random_range(0..links.len())).unwrap();
                     links.remove(&(a, b));
@@ -236,7 +289,13 @@ mod tests {
                         routes.add(NodeId(a), NodeId(b));
                     }
                 }
-                if step % 50 == 0 {
+                if seed % 2 == 1 {
+                    routes.tidy();
+                }
+                if step % between_uses != 0 {
+                    continue;
+                }
+                if step % (50 * between_uses) == 0 {
                     routes.forget_idle();
                 }
                 let to = random.random_range(0..4);
