@@ -145,8 +145,13 @@ fn a_run_that_fell_behind_is_repeated_and_then_slowed() {
     let pinger = "[[nodes]]\nname = 'pinger'\nrun = 'ping -i 0.01 n'\n[radio]\ndelay = '400ms'";
     study.write("scenario.toml", format!("{SCENARIO}{pinger}"));
     let mut sweep = study.sweep("--out out --quiet").stdout(Stdio::null()).spawn().unwrap();
-    for attempt in 1..=2 {
+    // Two stalls are enough, unless the machine under this one stalls too and they are put down to that.
+    for attempt in 1..=6 {
         wait_until("an attempt has begun", || study.read("ledger").lines().count() == attempt);
+        if study.read("out/runs/default/seed-1/scenario.toml").contains("time_scale = 4") {
+            assert!(attempt >= 3);
+            break;
+        }
         wait_until("frames are on the air", || {
             study.read("out/runs/default/seed-1/nodes/pinger/stdout.log").contains("from")
         });
@@ -156,9 +161,9 @@ fn a_run_that_fell_behind_is_repeated_and_then_slowed() {
         processes.iter().for_each(|&process| signal(process, Signal::SIGCONT));
     }
     assert!(sweep.wait().unwrap().success());
-    let found = study.columns("out/results.csv", &["run.attempts", "run.time_scale"]);
+    let found = study.columns("out/results.csv", &["run.time_scale"]);
     // A busy test machine may need to slow it further.
-    assert!(found.len() == 1 && ["3 4", "4 2", "5 1"].contains(&found[0].as_str()), "{found:?}");
+    assert!(found.len() == 1 && ["4", "2", "1"].contains(&found[0].as_str()), "{found:?}");
 }
 
 #[test]

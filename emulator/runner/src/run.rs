@@ -4,7 +4,7 @@ use std::os::fd::OwnedFd;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use hoptap_linux::process::Launcher;
+use hoptap_linux::process::{Launcher, Session};
 use hoptap_linux::{HostError, network, ports, privilege};
 use hoptap_record::{RunFolder, Summary};
 use hoptap_scenario::Plan;
@@ -35,6 +35,8 @@ pub struct Options {
     pub path: Option<ports::Path>,
     /// Warnings that the caller has found, for the summary.
     pub warnings: Vec<String>,
+    /// The session that the nodes' processes are in.
+    pub session: Session,
 }
 
 /// Follows a run as it goes.
@@ -65,7 +67,7 @@ pub fn run(plan: &Plan, options: &Options, watcher: &mut dyn Watcher) -> Result<
     let sockets = control::directory();
     privilege::check_tun()?;
     privilege::acquire()?;
-    let launcher = Launcher::start()?;
+    let launcher = Launcher::start(options.session)?;
     privilege::reserve_descriptors(host::descriptors_needed(plan))?;
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
     runtime.map_err(|error| HostError::failed("start the supervisor", error))?.block_on(async {

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use hoptap_input::{Bytes, InputError};
+use hoptap_linux::process::Session;
 use hoptap_linux::{HostError, ports};
 use hoptap_runner::{CaptureOptions, Options};
 use hoptap_scenario::Plan;
@@ -45,7 +46,7 @@ pub(crate) struct Args {
     /// How frames are read and written
     #[arg(long, value_name = "PATH", env = "HOPTAP_FRAME_LOOP", default_value = "auto")]
     frame_loop: FrameLoop,
-    /// Die with this process, which must be the parent
+    /// Be a run of the sweep that this process makes, which must be the parent
     #[arg(long, hide = true)]
     parent: Option<i32>,
 }
@@ -73,6 +74,7 @@ pub(crate) fn main(args: &Args) -> Outcome {
             FrameLoop::Epoll => Some(ports::Path::Epoll),
         },
         warnings,
+        session: if args.parent.is_some() { Session::Shared } else { Session::Own },
     };
     args.parent.map(die_with).transpose()?;
     let (folder, mut result) = if args.quiet {

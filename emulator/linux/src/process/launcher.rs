@@ -8,6 +8,7 @@ use std::process::{Child, Command, Stdio};
 
 use nix::sched::CloneFlags;
 use nix::sys::signal::Signal;
+use nix::unistd::{Pid, setpgid, setsid};
 use serde::{Deserialize, Serialize};
 
 use super::channel::Channel;
@@ -17,6 +18,18 @@ use crate::{HostError, sys};
 
 /// A program that uses [`Launcher`] calls [`serve_as_launcher`] when this is its first argument.
 pub const LAUNCHER_ARGUMENT: &str = "--as-launcher";
+const SHARED_SESSION: &str = "--shared-session";
+
+/// The session of a run's nodes. Many kernels share the processor out by session first, and heed the frame loop's
+/// priority only within its own.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Session {
+    /// One for all of them, so that together they weigh as much as the frame loop, however many they are.
+    #[default]
+    Own,
+    /// The run's, for one of many runs in a session. With a session each, the nodes would starve the frame loops.
+    Shared,
+}
 
 #[derive(Serialize, Deserialize)]
 enum Request {
@@ -33,10 +46,11 @@ pub struct Launcher {
 
 impl Launcher {
     /// Starts this program again as the launcher.
-    pub fn start() -> Result<Self, HostError> {
+    pub fn start(session: Session) -> Result<Self, HostError> {
         let (ours, theirs) = Channel::pair().to("make a socket pair")?;
         let mut command = Command::new("/proc/self/exe");
         command.arg0("hoptap").arg(LAUNCHER_ARGUMENT).stdin(theirs.0).stdout(Stdio::null()).stderr(Stdio::null());
+        command.args((session == Session::Shared).then_some(SHARED_SESSION));
         let process = command.spawn().to("start the launcher")?;
         Ok(Self { channel: Some(ours), process })
     }
@@ -71,9 +85,12 @@ pub fn serve_as_launcher() -> io::Result<()> {
     let channel = Channel(io::stdin().as_fd().try_clone_to_owned()?);
     nix::unistd::dup2_stdin(std::fs::File::open("/dev/null")?)?;
     nix::sys::prctl::set_name(c"hoptap")?;
-    // Ctrl-C must reach only the run, which then ends in order. All nodes share this one session: a kernel that shares
-    // the processor out by session would otherwise give 80 nodes 80 times the frame loop's weight.
-    nix::unistd::setsid()?;
+    // Either way Ctrl-C reaches only the run, which then ends in order.
+    if std::env::args_os().any(|argument| argument == SHARED_SESSION) {
+        setpgid(Pid::this(), Pid::this())?;
+    } else {
+        setsid()?;
+    }
     // A shell ignores the first two for its background jobs, and the nodes' programs should not inherit that.
     for signal in [Signal::SIGINT, Signal::SIGQUIT, Signal::SIGHUP] {
         sys::ignore_signal(signal, false)?;

@@ -23,7 +23,7 @@ use tokio::io::unix::AsyncFd;
 
 use self::channel::Channel;
 pub use self::enter::{enter, wait_in_foreground};
-pub use self::launcher::{LAUNCHER_ARGUMENT, Launcher, serve_as_launcher};
+pub use self::launcher::{LAUNCHER_ARGUMENT, Launcher, Session, serve_as_launcher};
 use crate::HostError;
 
 /// Whether this process was started with SIGHUP ignored, as by `nohup`.

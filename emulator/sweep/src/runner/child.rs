@@ -11,11 +11,14 @@ use hoptap_record::{Ending, RunFolder, Summary};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
+use super::load;
 use super::schedule::Attempt;
 use crate::design::{Point, values};
 
 /// How long runs get to tidy up before they are killed.
 const GRACE: Duration = Duration::from_secs(3);
+/// Shorter stalls are not what made a run fall behind.
+const LEAST_THEFT_MS: f64 = 100.0;
 
 /// A run that is going on.
 pub(super) struct Child {
@@ -24,13 +27,14 @@ pub(super) struct Child {
     folder: RunFolder,
     /// A nameless file: a pipe that nobody reads would stall the run.
     errors: File,
+    stolen_before: f64,
 }
 
 pub(super) enum Outcome {
     /// It went to its end and kept time, whatever its verdict.
     Measured { passed: bool },
-    /// With the figures that say how far.
-    FellBehind(String),
+    /// With the figures that say how far, and whether stolen processor time is enough to explain them.
+    FellBehind { how: String, was_robbed: bool },
     /// It exited with status 2 or 3, and this message.
     Refused(u8, String),
     /// It died, or someone stopped it.
@@ -49,7 +53,7 @@ impl Child {
         let errors = tempfile::tempfile()?;
         command.arg("--").arg(&point.scenario).stdin(Stdio::null()).stdout(Stdio::null()).stderr(errors.try_clone()?);
         // In a group of its own, a run does not see the terminal's Ctrl-C before the sweep does.
-        Ok(Self { attempt, process: command.process_group(0).spawn()?, folder, errors })
+        Ok(Self { attempt, process: command.process_group(0).spawn()?, folder, errors, stolen_before: load::stolen() })
     }
 
     /// How it ended, once it has.
@@ -62,21 +66,22 @@ impl Child {
         Ok(Some(match (status.code(), self.folder.read_summary()) {
             (Some(status @ (2 | 3)), _) => Outcome::Refused(status as u8, said),
             (_, Ok(summary)) if summary.ended == Ending::Interrupted => Outcome::Broke("it was interrupted".into()),
-            (_, Ok(summary)) if summary.fell_behind => Outcome::FellBehind(how_behind(&summary)),
+            (_, Ok(summary)) if summary.fell_behind => fell_behind(&summary, load::stolen() - self.stolen_before),
             (_, Ok(summary)) => Outcome::Measured { passed: summary.passed },
             (_, Err(_)) => Outcome::Broke(format!("it left no summary ({status}) {said}")),
         }))
     }
 }
 
-fn how_behind(summary: &Summary) -> String {
+fn fell_behind(summary: &Summary, stolen: f64) -> Outcome {
     let figure = |name| summary.metric(name).and_then(serde_json::Value::as_f64).unwrap_or_default();
     let [late, stalled, lost] = ["timing.late_p99_us", "timing.stalled_ms", "net.dropped.overload"].map(figure);
-    format!(
+    let how = format!(
         "at time_scale {}: p99 {:.1} ms late, {stalled:.0} ms stalled, {lost} frames lost",
         summary.time_scale,
         late / 1e3
-    )
+    );
+    Outcome::FellBehind { how, was_robbed: stalled >= LEAST_THEFT_MS && stolen * 1e3 >= stalled }
 }
 
 /// Ends runs that are still going on, all at once.

@@ -11,7 +11,7 @@ pub(super) const WINDOW: Duration = Duration::from_millis(250);
 
 pub(super) struct Load {
     looked: Instant,
-    ticks: [u64; 2],
+    ticks: [u64; 3],
     busy: Option<f64>,
 }
 
@@ -32,23 +32,28 @@ impl Load {
     }
 }
 
-fn ticks() -> [u64; 2] {
+/// The seconds for which the machine under this virtual one has kept these processors waiting, added up.
+pub(super) fn stolen() -> f64 {
+    ticks()[2] as f64 / 100.0
+}
+
+fn ticks() -> [u64; 3] {
     let allowed = sched_getaffinity(Pid::from_raw(0));
     let stat = fs::read_to_string("/proc/stat").unwrap_or_default();
     count(&stat, |cpu| allowed.and_then(|set| set.is_set(cpu)).unwrap_or(true))
 }
 
-/// The busy ticks and all ticks of some processors. Work at a lower priority gives way, so it counts as idle.
-fn count(stat: &str, allowed: impl Fn(usize) -> bool) -> [u64; 2] {
+/// The busy, all and stolen ticks of some processors. Work at a lower priority gives way, so it counts as idle.
+fn count(stat: &str, allowed: impl Fn(usize) -> bool) -> [u64; 3] {
     let of_one = |line: &str| {
         let mut fields = line.strip_prefix("cpu")?.split(' ');
         fields.next()?.parse().ok().filter(|&cpu| allowed(cpu))?;
         let ticks: Vec<u64> = fields.take(8).filter_map(|field| field.parse().ok()).collect();
         let [user, nice, system, idle, io_wait, irq, soft_irq, stolen] = ticks[..] else { return None };
         let busy = user + system + irq + soft_irq + stolen;
-        Some([busy, busy + nice + idle + io_wait])
+        Some([busy, busy + nice + idle + io_wait, stolen])
     };
-    stat.lines().filter_map(of_one).fold([0, 0], |sum, one| [sum[0] + one[0], sum[1] + one[1]])
+    stat.lines().filter_map(of_one).fold([0; 3], |sum, one| [0, 1, 2].map(|i| sum[i] + one[i]))
 }
 
 #[cfg(test)]
@@ -56,6 +61,6 @@ mod tests {
     #[test]
     fn only_allowed_processors_count() {
         let stat = "cpu  9 9 9 9 9 9 9 9 0 0\ncpu0 9 9 9 9 9 9 9 9 0 0\ncpu1 10 20 5 60 1 2 1 1 0 0\nintr 5\n";
-        assert_eq!(super::count(stat, |cpu| cpu == 1), [19, 100]);
+        assert_eq!(super::count(stat, |cpu| cpu == 1), [19, 100, 1]);
     }
 }

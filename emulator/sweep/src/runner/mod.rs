@@ -61,10 +61,15 @@ pub(crate) fn run(
     interruption: &Interruption,
 ) -> Result<(), SweepError> {
     let cores = thread::available_parallelism().map_or(1, usize::from);
+    let length = |run: &Run| {
+        let point = &design.points[run.point];
+        Duration::try_from_secs_f64(point.duration? / point.time_scale).ok()
+    };
+    let shortest = runs.iter().map(length).min().flatten().unwrap_or_default();
     let mut runner = Runner {
         design,
         folder,
-        schedule: Schedule::new(runs, args.jobs.map(usize::from), cores),
+        schedule: Schedule::new(runs, shortest, args.jobs.map(usize::from), cores),
         children: Vec::new(),
         progress: Progress::new(runs.len(), args.quiet),
         began: Instant::now(),
@@ -113,10 +118,15 @@ impl Runner<'_> {
                     (runs + 1, took + (now - attempt.started).as_secs_f64(), planned + self.planned(attempt));
                 self.progress.count(&name, if passed { "passed" } else { "failed" });
             }
-            Outcome::FellBehind(how) if self.schedule.overloaded(attempt, now, self.most_slowdown(attempt.run)) => {
+            Outcome::FellBehind { how, was_robbed: true } if self.schedule.excuse(attempt) => {
+                self.progress.say(&format!("{name} will be repeated, as this virtual machine was held up {how}."));
+            }
+            Outcome::FellBehind { how, .. }
+                if self.schedule.overloaded(attempt, now, self.most_slowdown(attempt.run)) =>
+            {
                 self.progress.say(&format!("{name} will be repeated with less load, as it fell behind {how}."));
             }
-            Outcome::FellBehind(how) => {
+            Outcome::FellBehind { how, .. } => {
                 self.given_up += 1;
                 self.progress.count(&name, &format!("fell behind even alone, {how}"));
             }

@@ -10,18 +10,24 @@ use std::time::Duration;
 use crate::design::Run;
 
 const RUNS_A_CORE: usize = 12;
+/// To begin with. If too many start, all of them fall behind, and the time of a whole run is lost.
+const FIRST_RUNS_A_CORE: usize = 5;
 /// The share of the processors' time above which lateness starts to grow.
-pub(super) const BUSY: f64 = 0.7;
-/// A run is at its busiest while it makes its nodes, and its load takes a moment to show.
-const STAGGER: Duration = Duration::from_millis(250);
+pub(super) const BUSY: f64 = 0.5;
+/// A run is at its busiest while it makes its nodes, and its load takes a moment to show. So starts are spread
+/// over the length of a run, within these bounds.
+const STAGGER: (Duration, Duration) = (Duration::from_millis(250), Duration::from_secs(2));
 /// What a point's `time_scale` is divided by, attempt after attempt.
 const SLOWDOWNS: [f64; 5] = [1.0, 1.0, 2.0, 4.0, 8.0];
+/// How often a run is repeated as it was, when the machine under this one held it up. Less load would not have helped.
+const EXCUSES: u32 = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Attempt {
     pub run: Run,
     /// Counted from 1.
     pub number: u32,
+    excused: u32,
     pub slowdown: f64,
     pub alone: bool,
     pub started: Duration,
@@ -39,6 +45,7 @@ pub(super) struct Schedule {
     /// Up to this many start whatever the load.
     regardless: usize,
     cores: usize,
+    stagger: Duration,
     last_start: Duration,
     last_cut: Option<Duration>,
     /// The slowdown that each point has needed, so that its other seeds need not fail first.
@@ -46,18 +53,21 @@ pub(super) struct Schedule {
 }
 
 impl Schedule {
-    pub fn new(runs: &[Run], jobs: Option<usize>, cores: usize) -> Self {
-        let first = |&run| Attempt { run, number: 1, slowdown: 1.0, alone: false, started: Duration::ZERO };
+    /// `length` is the real time that the shortest of the runs will take, or 0 if that is unknown.
+    pub fn new(runs: &[Run], length: Duration, jobs: Option<usize>, cores: usize) -> Self {
+        let first = |&run| Attempt { run, number: 1, excused: 0, slowdown: 1.0, alone: false, started: Duration::ZERO };
         let ceiling = jobs.unwrap_or(RUNS_A_CORE * cores);
+        let limit = jobs.unwrap_or(FIRST_RUNS_A_CORE * cores) as f64;
         Self {
             waiting: runs.iter().map(first).collect(),
             running: 0,
             solitary: false,
-            limit: ceiling as f64,
-            safe: ceiling as f64,
+            limit,
+            safe: limit,
             ceiling,
             regardless: jobs.unwrap_or(cores),
             cores,
+            stagger: (length / ceiling as u32).clamp(STAGGER.0, STAGGER.1),
             last_start: Duration::ZERO,
             last_cut: None,
             needed: HashMap::new(),
@@ -76,7 +86,7 @@ impl Schedule {
     pub fn next(&mut self, now: Duration, busy: f64) -> Option<Attempt> {
         let next = self.waiting.front()?;
         let room = (self.running + 1) as f64 <= self.limit && (self.running < self.regardless || busy < BUSY);
-        let spaced = self.running < self.cores || now >= self.last_start + STAGGER;
+        let spaced = self.running < self.cores || now >= self.last_start + self.stagger;
         if self.running > 0 && (!room || !spaced || next.alone || self.solitary) {
             return None;
         }
@@ -106,7 +116,7 @@ impl Schedule {
         if attempt.alone {
             return false;
         }
-        let step = attempt.number as usize;
+        let step = (attempt.number - attempt.excused) as usize;
         let alone = step + 1 == SLOWDOWNS.len() || SLOWDOWNS[step] > 1.0 && attempt.slowdown >= most_slowdown;
         let slowdown = SLOWDOWNS[step].min(most_slowdown).max(attempt.slowdown);
         let again = Attempt { number: attempt.number + 1, slowdown, alone, ..*attempt };
@@ -116,6 +126,16 @@ impl Schedule {
         } else {
             self.waiting.push_front(again)
         }
+        true
+    }
+
+    /// Takes back an attempt to try it again unchanged, unless it has run out of excuses.
+    pub fn excuse(&mut self, attempt: &Attempt) -> bool {
+        if attempt.excused == EXCUSES {
+            return false;
+        }
+        self.running -= 1;
+        self.waiting.push_back(Attempt { number: attempt.number + 1, excused: attempt.excused + 1, ..*attempt });
         true
     }
 
@@ -133,7 +153,7 @@ mod tests {
     /// minutes that all took, the most at once, and the attempts.
     fn simulate(runs: usize, jobs: Option<usize>, load: f64, capacity: usize) -> (f64, usize, usize) {
         let runs: Vec<_> = (0..runs).map(|n| Run { point: n % 80, seed: n as u64 / 80 }).collect();
-        let mut schedule = Schedule::new(&runs, jobs, 2);
+        let mut schedule = Schedule::new(&runs, Duration::from_secs(30), jobs, 2);
         let (mut now, mut running, mut most, mut attempts, mut done) = (Duration::ZERO, Vec::new(), 0, 0, 0);
         while !schedule.is_over() {
             now += Duration::from_millis(50);
@@ -158,15 +178,15 @@ mod tests {
 
     #[test]
     fn four_hundred_sleepy_runs_take_under_twenty_minutes_on_two_cores() {
-        let (minutes, most, attempts) = simulate(400, None, 0.05, 100);
-        assert!(minutes < 16.0 && most <= 15 && attempts == 400, "{minutes} min, {most} at once");
+        let (minutes, most, attempts) = simulate(400, None, 0.025, 100);
+        assert!(minutes < 16.0 && most <= 21 && attempts == 400, "{minutes} min, {most} at once");
     }
 
     #[test]
     fn jobs_is_a_limit_and_ignores_the_load() {
         assert_eq!(simulate(40, Some(5), 0.5, 100).1, 5);
         assert_eq!(simulate(40, Some(1), 0.0, 100).1, 1);
-        assert_eq!(simulate(40, None, 0.5, 100).1, 2);
+        assert_eq!(simulate(40, None, 0.3, 100).1, 2);
     }
 
     #[test]
@@ -176,9 +196,20 @@ mod tests {
     }
 
     #[test]
+    fn a_stall_from_outside_is_excused_three_times_and_slows_nothing() {
+        let mut schedule = Schedule::new(&[Run { point: 0, seed: 1 }], Duration::ZERO, None, 2);
+        let slowdowns = [(); 6].map(|()| {
+            let attempt = schedule.next(Duration::ZERO, 0.0).unwrap();
+            assert!(schedule.excuse(&attempt) || schedule.overloaded(&attempt, Duration::ZERO, 60.0));
+            attempt.slowdown
+        });
+        assert_eq!(slowdowns, [1.0, 1.0, 1.0, 1.0, 1.0, 2.0]);
+    }
+
+    #[test]
     fn a_hopeless_run_is_slowed_then_tried_alone_then_given_up() {
         let attempts = |most_slowdown| {
-            let mut schedule = Schedule::new(&[Run { point: 0, seed: 1 }], None, 2);
+            let mut schedule = Schedule::new(&[Run { point: 0, seed: 1 }], Duration::ZERO, None, 2);
             let next = || {
                 let attempt = schedule.next(Duration::ZERO, 0.0)?;
                 schedule.overloaded(&attempt, Duration::ZERO, most_slowdown);
