@@ -46,6 +46,8 @@ pub struct Plan {
     pub metrics: Vec<(String, String)>,
     /// The expectations.
     pub expect: Vec<String>,
+    /// The scenario seconds by which deliveries may be late without mattering.
+    pub tolerance: f64,
     /// The most bytes that are kept of each log.
     pub log_limit: u64,
     /// The traces that it read.

@@ -35,6 +35,8 @@ pub(crate) struct Scenario {
     pub offload: bool,
     /// Expressions of metrics and variables that must hold, or the run fails.
     pub expect: OneOrMany,
+    /// The run has fallen behind if 1% of its deliveries are later than this, in scenario time. Default: "100ms".
+    pub tolerance: Option<Seconds>,
     /// The most that is kept of each node's stdout.log and stderr.log. Default: "64MB".
     pub log_limit: Option<Bytes>,
     /// The folder that relative paths start from. Default: this file's.

@@ -22,7 +22,7 @@ pub(crate) async fn conclude(
 ) -> Result<Summary, RunError> {
     let (duration, folder) = (outcome.duration.seconds(), analyst.folder);
     let real_seconds = duration / plan.time_scale;
-    let behind = warnings::fell_behind(&outcome.measured, plan.time_scale, real_seconds);
+    let behind = warnings::fell_behind(&outcome.measured, plan.tolerance / plan.time_scale, real_seconds);
     let cut_short = plan.duration.filter(|_| outcome.ended == Ending::Interrupted);
     let cut_short = cut_short.map(|whole| format!("The run was interrupted after {duration:.1} s of {whole} s."));
     let partitioned = partition_warning(outcome.measured.topology.connected);

@@ -13,15 +13,15 @@ pub fn partition_warning(connected: f64) -> Option<String> {
     })
 }
 
-/// Says so if the emulator lost frames, or was late by enough to matter.
+/// Says so if the emulator lost frames, or was late by enough to matter. `tolerance` is the scenario's, in real seconds.
 pub(super) fn fell_behind(
     Measured { net, timing, .. }: &Measured,
-    time_scale: f64,
+    tolerance: f64,
     real_seconds: f64,
 ) -> Option<String> {
     let (p99, worst) = (timing.late_p99_us / 1e6, timing.late_max_us / 1e6);
-    // A real millisecond is within any busy host's noise, and a tenth of a scenario second within few protocols' notice.
-    let is_late = p99 > 0.02 || (p99 > 0.001 && p99 * time_scale > 0.1);
+    // A real millisecond is within any busy host's noise.
+    let is_late = p99 > tolerance.clamp(0.001, 0.02);
     let was_stalled = worst > 0.25 || timing.stalled_ms / 1e3 > (0.02 * real_seconds).max(0.1);
     let findings = [
         (net.dropped.overload > 0).then(|| format!("it lost {} frames (net.dropped.overload)", net.dropped.overload)),
@@ -38,4 +38,20 @@ pub(super) fn fell_behind(
             findings.join(", and ")
         )
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_tolerance_counts_between_one_and_twenty_real_milliseconds() {
+        let is_behind = |late_p99_us, tolerance| {
+            let mut measured = Measured::default();
+            measured.timing.late_p99_us = late_p99_us;
+            fell_behind(&measured, tolerance, 30.0).is_some()
+        };
+        assert!(is_behind(3000.0, 0.002) && !is_behind(3000.0, 0.004));
+        assert!(!is_behind(900.0, 0.0) && is_behind(21_000.0, 60.0));
+    }
 }

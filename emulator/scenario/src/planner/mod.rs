@@ -21,6 +21,7 @@ use crate::template::{Scope, is_template};
 use crate::work::Work;
 use crate::{Names, Plan, Source, tables};
 
+const DEFAULT_TOLERANCE: f64 = 0.1;
 const DEFAULT_LOG_LIMIT: u64 = 64_000_000;
 /// Variables, analyses, metrics or expectations. Each can read all before it, so their cost grows with the square.
 const MOST_ENTRIES: usize = 1_000;
@@ -139,6 +140,7 @@ pub(crate) fn plan(source: &Source) -> Result<Plan, InputError> {
         vars,
         metrics: Vec::new(),
         expect: Vec::new(),
+        tolerance: scenario.tolerance.map_or(DEFAULT_TOLERANCE, |tolerance| tolerance.0),
         log_limit: scenario.log_limit.map_or(DEFAULT_LOG_LIMIT, |limit| limit.0),
         files: Vec::new(),
         notes,
