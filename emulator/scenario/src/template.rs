@@ -146,8 +146,11 @@ impl Scope {
 
     fn explain(&self, text: &str, error: String) -> InputError {
         let Ok(template) = FOR_VALUES.template_from_str(text) else {
-            return InputError::new(format!("this template cannot be read: {error}"))
-                .mend("to keep braces as they are, put them between {% raw %} and {% endraw %}");
+            let mend = match text.chars().find(|c| "–—−‘’“”".contains(*c)) {
+                Some(sign) => format!("it holds the typographic `{sign}`; type a plain dash or quote in its place"),
+                None => "to keep braces as they are, put them between {% raw %} and {% endraw %}".into(),
+            };
+            return InputError::new(format!("this template cannot be read: {error}")).mend(mend);
         };
         let names = expression::without_functions(template.undeclared_variables(true));
         let values = serde_json::to_value(&self.0).unwrap_or_default();

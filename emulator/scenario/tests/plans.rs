@@ -30,6 +30,7 @@ fn errors_point_at_their_line_and_name_the_mend() {
         ("[[nodes]]\nname = 'c'\ncell = 'bb'", "no node or group"),
         ("[[nodes]]\nname = 'c'\nrun = 'echo {{ nmae }}'", "`name`"),
         ("[[nodes]]\nname = 'c'\nrun = 'echo {{ name'", "{% raw %}"),
+        ("[[nodes]]\nname = 'c'\ncount = '{{ 3 – 1 }}'", "typographic"),
         ("[[nodes]]\nname = 'c'\ntrace = 'absent.csv'", "no file"),
         ("[[nodes]]\nname = 'c'\nmobility = { model = 'random-waypoint', sped = 1 }", "`speed`"),
         ("[[events]]\nat = 1\ncrash = 'c'", "no node or group `c`"),

@@ -81,7 +81,8 @@ impl Host {
                 self.on_beacon(now, from, &beacon, out);
             }
             Message::Bulletin(bulletin) if !self.has_hlc && self.hear(now, from, bulletin.period) => {
-                if self.copies.apply_bulletin(from, &bulletin, self.uplink.earliest(from.session, bulletin.vouched)) {
+                let vouched = self.uplink.earliest(from.session, bulletin.vouched);
+                if self.copies.apply_bulletin(from, &bulletin, vouched) {
                     self.reads.iter_mut().for_each(|read| read.deferred = false);
                 }
             }
