@@ -77,8 +77,8 @@ pub enum Style {
     Line,
     /// A line with markers and error bars.
     Measured,
-    /// A dashed line; on an axis of categories, a dash across each.
-    Model,
+    /// A dashed line; on an axis of categories, a dash across each. The number picks one of three patterns.
+    Model(usize),
     /// Scattered dots.
     Dots,
     /// Bars, with error bars.
@@ -163,7 +163,7 @@ mod tests {
             &[[1e15, 1.0], [1e15 + 0.125, 1.0 + f64::EPSILON]],
         ];
         for points in data {
-            for style in [Style::Line, Style::Measured, Style::Model, Style::Dots, Style::Bars, Style::Stacked] {
+            for style in [Style::Line, Style::Measured, Style::Model(1), Style::Dots, Style::Bars, Style::Stacked] {
                 for kind in [AxisKind::Linear, AxisKind::FromZero, AxisKind::Log, AxisKind::Clock] {
                     let mut chart = chart(style, points.iter().copied());
                     (chart.x.kind, chart.y.kind) = (kind.clone(), kind);

@@ -82,13 +82,13 @@ pub(crate) fn draw(frame: &Frame, series: &[Series]) -> String {
         match one.style {
             Style::Bars | Style::Stacked => {}
             _ if one.points.is_empty() => {}
-            Style::Model if frame.categories => {
+            Style::Model(_) if frame.categories => {
                 let [from, to] = slot(bars.iter().position(|bar| bar.ink == one.ink));
                 let dash =
                     |p: &Point| format!("M{:.1} {:.1}H{:.1}", frame.x(p.x + from), frame.y(p.y), frame.x(p.x + to));
                 svg += &stroke(&Series { ink: None, ..one.clone() }, &one.points.iter().map(dash).collect::<String>());
             }
-            Style::Line | Style::Model => svg += &stroke(one, &format!("M{}h0", joined())),
+            Style::Line | Style::Model(_) => svg += &stroke(one, &format!("M{}h0", joined())),
             Style::Dots => svg += &stroke(one, &one.points.iter().map(|p| format!("M{}h0", at(p))).collect::<String>()),
             Style::Measured => {
                 svg += &stroke(one, &format!("M{}", joined()));
@@ -106,7 +106,7 @@ pub(crate) fn draw(frame: &Frame, series: &[Series]) -> String {
 pub(crate) fn sample(one: &Series, x: f64, y: f64) -> String {
     let (line, centre) = (format!("M{x:.1} {y:.1}h24"), format!("M{:.1} {y:.1}", x + 12.0));
     match one.style {
-        Style::Line | Style::Model => stroke(one, &line),
+        Style::Line | Style::Model(_) => stroke(one, &line),
         Style::Measured => stroke(one, &line) + &shape(one, &(centre + marker(one)), None),
         Style::Dots => shape(one, &(centre + MARKERS[0]), None),
         Style::Bars | Style::Stacked => shape(one, &(centre + "m0 -5h12v10h-12z"), None),
@@ -147,7 +147,11 @@ fn error_bar(frame: &Frame, point: &Point, x: f64, colour: &str) -> String {
 
 fn stroke(one: &Series, path: &str) -> String {
     let manner = match one.style {
-        Style::Model => "stroke-width=\"1.3\" stroke-dasharray=\"5 3.5\"",
+        Style::Model(pattern) => [
+            "stroke-width=\"1.3\" stroke-dasharray=\"5 3.5\"",
+            "stroke-width=\"1.3\" stroke-dasharray=\"1.5 2.5\"",
+            "stroke-width=\"1.3\" stroke-dasharray=\"7 2.5 1.5 2.5\"",
+        ][pattern % 3],
         Style::Dots => "stroke-width=\"4\" stroke-linecap=\"round\" stroke-opacity=\".65\"",
         _ => "stroke-width=\"1.6\" stroke-linecap=\"round\" stroke-linejoin=\"round\"",
     };

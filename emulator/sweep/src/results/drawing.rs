@@ -116,7 +116,7 @@ impl Results<'_> {
             let means: Vec<_> = means.into_iter().map(|point| Point { error: 0.0, ..point }).collect();
             let points = self.closed_form(plot, &model.y, *points.first()?, &means).unwrap_or(means);
             let ink = Some(place * plot.ys.len() + number.min(plot.ys.len() - 1));
-            Some(Series { name, style: Style::Model, ink, points })
+            Some(Series { name, style: Style::Model(number), ink, points })
         };
         let mut curves: Vec<_> = plot.lines.iter().enumerate().filter_map(beside).collect();
         if curves.iter().all(|curve| curve.points == curves[0].points) {

@@ -79,7 +79,7 @@ fn closed_forms_are_smooth_and_drawn_once_when_all_lines_share_them() {
     let design =
         design(&format!("{AXES}plots = [{{ x = 'p', y = 'cost', label = 'W{{{{ w }}}}', models = {models} }}]"));
     let series = &results(&design).drawings[0].chart.series;
-    let curves: Vec<_> = series.iter().filter(|one| one.style == Style::Model).collect();
+    let curves: Vec<_> = series.iter().filter(|one| matches!(one.style, Style::Model(_))).collect();
     let found: Vec<_> = curves.iter().map(|one| (one.name.as_str(), one.points.len())).collect();
     assert_eq!(found, [("W10, w * p * p", 81), ("W20, w * p * p", 81), ("goal", 81), ("cost / 2", 3)]);
     assert_eq!((curves[0].points[40].x, curves[0].points[40].y), (2.5, 62.5));
