@@ -7,6 +7,7 @@ use std::fs;
 use std::net::{Ipv4Addr, Ipv6Addr};
 use std::os::fd::OwnedFd;
 use std::path::Path;
+use std::sync::LazyLock;
 
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::sched::{CloneFlags, unshare};
@@ -22,6 +23,8 @@ use crate::{HostError, sys};
 pub const INTERFACE: &str = "eth0";
 
 const SYSCTLS: &str = "/proc/sys/net";
+const CAP_NET_RAW: u32 = 13;
+static HAS_RAW_SOCKETS: LazyLock<bool> = LazyLock::new(|| crate::own_status_bits("CapEff") >> CAP_NET_RAW & 1 == 1);
 const NODES_A_PROC: usize = 100;
 
 /// A new namespace copies some of these from the host, so each is set. `default` reaches the TAP, which comes later.
@@ -149,7 +152,10 @@ fn set_sysctls(has_ipv6: bool) -> Result<(), HostError> {
     for (name, value) in IPV4_SETTINGS.iter().chain(if has_ipv6 { &IPV6_SETTINGS[..] } else { &[] }) {
         set(name, value).map_err(|error| HostError::failed(&format!("set a node's net/{name}"), error))?;
     }
-    // Lets ping work without CAP_NET_RAW, which podman withholds. A user namespace has only group 0.
-    let _ = set("ipv4/ping_group_range", "0 2147483647").or_else(|_| set("ipv4/ping_group_range", "0 0"));
+    // podman withholds raw sockets, so ping needs the other kind. Not always, as ping would then prefer those, and
+    // they want an interface named with ff02::1.
+    if !*HAS_RAW_SOCKETS {
+        let _ = set("ipv4/ping_group_range", "0 0");
+    }
     Ok(())
 }
