@@ -39,7 +39,7 @@ fn on_a_new_host(lab: &Lab, script: &str) -> Printed {
            mkdir /tmp/$folder /tmp/$folder.work
            mount -t overlay -o lowerdir=/$folder,upperdir=/tmp/$folder,workdir=/tmp/$folder.work overlay /$folder
          done
-         umount /opt
+         umount /opt; rm -rf out
          if [ -d '{CHECKOUT}' ]; then mount -t tmpfs tmpfs '{CHECKOUT}'; fi
          PATH=/mnt/prefix/bin:/usr/local/bin:$PATH
          try_it() {{ as_user hoptap run fcpp --set duration=5min --set time_scale=30 --out out; }}
@@ -79,10 +79,7 @@ fn the_deb_and_the_tarball_install_all_their_parts() {
         test -s $prefix/share/fish/vendor_completions.d/hoptap.fish
         test -s $prefix/share/zsh/*/_hoptap
         test -s $prefix/share/hoptap/node-agent.lua";
-    on_a_new_host(
-        &lab,
-        &format!("prefix=/usr/local; tar -xf dist/*.tar.gz -C $prefix --strip-components 1; {parts}; mv out tar"),
-    );
+    on_a_new_host(&lab, &format!("prefix=/usr/local; tar -xf dist/*.tar.gz -C $prefix --strip-components 1; {parts}"));
 
     let printed = on_a_new_host(
         &lab,
