@@ -89,10 +89,14 @@ pub fn reserve_descriptors(needed: u64) -> Result<u64, HostError> {
     })
 }
 
+/// Whether the process has the capability with this number just now.
+pub(crate) fn has_capability(bit: u32) -> bool {
+    crate::own_status_bits("CapEff") >> bit & 1 == 1
+}
+
 /// Their names, joined for a sentence.
 fn missing_capabilities() -> String {
-    let effective = crate::own_status_bits("CapEff");
-    let missing = CAPABILITIES.into_iter().filter(|(_, bit)| effective >> bit & 1 == 0);
+    let missing = CAPABILITIES.into_iter().filter(|(_, bit)| !has_capability(*bit));
     missing.map(|(name, _)| format!("CAP_{name}")).collect::<Vec<_>>().join(" and ")
 }
 

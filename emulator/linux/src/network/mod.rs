@@ -17,14 +17,14 @@ pub use self::interface::Interface;
 use crate::error::Attempt;
 use crate::ports::Framing;
 use crate::process::mounts;
-use crate::{HostError, sys};
+use crate::{HostError, privilege, sys};
 
 /// The name of each node's interface.
 pub const INTERFACE: &str = "eth0";
 
 const SYSCTLS: &str = "/proc/sys/net";
 const CAP_NET_RAW: u32 = 13;
-static HAS_RAW_SOCKETS: LazyLock<bool> = LazyLock::new(|| crate::own_status_bits("CapEff") >> CAP_NET_RAW & 1 == 1);
+static HAS_RAW_SOCKETS: LazyLock<bool> = LazyLock::new(|| privilege::has_capability(CAP_NET_RAW));
 const NODES_A_PROC: usize = 100;
 
 /// A new namespace copies some of these from the host, so each is set. `default` reaches the TAP, which comes later.

@@ -17,7 +17,7 @@ use self::load::Load;
 pub(crate) use self::progress::Progress;
 use self::schedule::{Attempt, Schedule};
 use crate::args::SweepArgs;
-use crate::design::{Design, Run};
+use crate::design::{Design, Point, Run};
 use crate::error::{Cause, SweepError};
 use crate::folder::SweepFolder;
 
@@ -61,11 +61,8 @@ pub(crate) fn run(
     interruption: &Interruption,
 ) -> Result<(), SweepError> {
     let cores = thread::available_parallelism().map_or(1, usize::from);
-    let length = |run: &Run| {
-        let point = &design.points[run.point];
-        Duration::try_from_secs_f64(point.duration? / point.time_scale).ok()
-    };
-    let shortest = runs.iter().map(length).min().flatten().unwrap_or_default();
+    let lengths = runs.iter().map(|run| Duration::try_from_secs_f64(real_seconds(&design.points[run.point])).ok());
+    let shortest = lengths.min().flatten().unwrap_or_default();
     let mut runner = Runner {
         design,
         folder,
@@ -98,6 +95,11 @@ pub(crate) fn run(
         }
     }
     if runner.given_up > 0 { Err(Cause::FellBehind(runner.given_up).into()) } else { Ok(()) }
+}
+
+/// What a point's scenario asks for at its own speed; 0 if it ends with its commands.
+fn real_seconds(point: &Point) -> f64 {
+    point.duration.unwrap_or(0.0) / point.time_scale
 }
 
 impl Drop for Runner<'_> {
@@ -150,10 +152,9 @@ impl Runner<'_> {
         if varied { 1.0 } else { self.design.points[run.point].time_scale.max(1.0) }
     }
 
-    /// The real seconds that an attempt's scenario asks for; 0 if it ends with its commands.
+    /// The real seconds that an attempt should take.
     fn planned(&self, attempt: &Attempt) -> f64 {
-        let point = &self.design.points[attempt.run.point];
-        point.duration.unwrap_or(0.0) * attempt.slowdown / point.time_scale
+        real_seconds(&self.design.points[attempt.run.point]) * attempt.slowdown
     }
 
     /// The work that is left, spread over as many runs as are going now.
