@@ -1,33 +1,30 @@
 //! Running as a user with no privilege at all.
 
-mod common;
-mod sandbox;
-
-use common::Lab;
-use sandbox::{PINGS, USER, chain};
+use crate::support::TestDir;
+use crate::support::sandbox::{PINGS, USER, chain};
 
 #[test]
 fn a_user_runs_a_scenario_and_owns_all_of_its_folder() {
-    let lab = Lab::new();
+    let dir = TestDir::new();
     let own_world = "hostname; ls /sys/class/net; cat /proc/1/comm; touch /run/own.pid made-here";
     let scenario = chain(&format!("set -e; {own_world}; {PINGS}")) + "[analysis]\nseen = 'echo {\\\"n\\\": 1}'\n";
-    lab.write("s.toml", scenario);
-    let printed = lab.sandbox("as_user hoptap run s.toml --out out --capture");
+    dir.write("s.toml", scenario);
+    let printed = dir.sandbox("as_user hoptap run s.toml --out out --capture");
     printed.expect(0, &["seen.n"]);
     assert!(!printed.stdout.contains("Nodes see") && !printed.stdout.contains("cannot reach"), "{printed:?}");
-    let log = lab.read("out/nodes/a/stdout.log");
+    let log = dir.read("out/nodes/a/stdout.log");
     assert!(log.starts_with("a\neth0\nlo\nhoptap\n") && log.contains("ttl=63"), "{log}");
 
-    let owners = lab.sandbox("find out -printf '%U:%G\\n' | sort -u").ok();
+    let owners = dir.sandbox("find out -printf '%U:%G\\n' | sort -u").ok();
     assert_eq!(owners, format!("{USER}:{USER}\n"));
-    lab.sandbox("test -f out/nodes/a/made-here; as_user rm -r out").ok();
+    dir.sandbox("test -f out/nodes/a/made-here; as_user rm -r out").ok();
 }
 
 #[test]
 fn the_user_steers_and_enters_the_run_and_no_other_user_does() {
-    let lab = Lab::new();
-    lab.write("s.toml", chain("until [ -e done ]; do sleep 0.1; done"));
-    let printed = lab.sandbox(
+    let dir = TestDir::new();
+    dir.write("s.toml", chain("until [ -e done ]; do sleep 0.1; done"));
+    let printed = dir.sandbox(
         "as_user hoptap run s.toml --out out &
          trap 'touch out/nodes/a/done' EXIT
          await as_user hoptap exec a true
@@ -46,8 +43,8 @@ fn the_user_steers_and_enters_the_run_and_no_other_user_does() {
 
 #[test]
 fn a_low_soft_limit_on_open_files_is_raised() {
-    let lab = Lab::new();
-    lab.write("s.toml", "[[nodes]]\nname = 'n'\ncount = 40\nrun = 'ulimit -n'\nwait = true\n");
-    lab.sandbox("as_user prlimit --nofile=32:4096 hoptap run s.toml --out out").ok();
-    assert_eq!(lab.read("out/nodes/n40/stdout.log"), "32\n", "programs keep the limit that the user set");
+    let dir = TestDir::new();
+    dir.write("s.toml", "[[nodes]]\nname = 'n'\ncount = 40\nrun = 'ulimit -n'\nwait = true\n");
+    dir.sandbox("as_user prlimit --nofile=32:4096 hoptap run s.toml --out out").ok();
+    assert_eq!(dir.read("out/nodes/n40/stdout.log"), "32\n", "programs keep the limit that the user set");
 }

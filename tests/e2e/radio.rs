@@ -1,11 +1,9 @@
 //! The link that is configured is the link that is measured. A busy host can only make packets later, so times are
 //! judged by their least or their median.
 
-mod common;
-
 use std::time::{Duration, Instant};
 
-use common::{Lab, Live, chain, replies};
+use crate::support::{Live, TestDir, chain, replies};
 
 fn least(values: impl Iterator<Item = f64>) -> f64 {
     values.fold(f64::INFINITY, f64::min)
@@ -56,7 +54,7 @@ fn exchange(live: &Live, plan: &[(f64, usize)]) -> Vec<[f64; 2]> {
 
 #[test]
 fn a_long_delay_does_not_pile_up() {
-    let run = Lab::new().run(&chain("ping -c 80 -i 0.05 n2", ""), &["--set", "radio.delay=1s"]);
+    let run = TestDir::new().run(&chain("ping -c 80 -i 0.05 n2", ""), &["--set", "radio.delay=1s"]);
     let round_trips: Vec<_> = replies(&run.log("n1")).into_iter().map(|(_, milliseconds)| milliseconds).collect();
     assert_eq!(round_trips.len(), 80);
     assert!(least(round_trips.iter().copied()) >= 2000.0);
@@ -66,8 +64,8 @@ fn a_long_delay_does_not_pile_up() {
 #[test]
 fn a_rate_holds_in_both_directions_with_the_queue_full_or_empty() {
     for path in ["io_uring", "epoll"] {
-        let lab = Lab::new();
-        let live = lab
+        let dir = TestDir::new();
+        let live = dir
             .start(&chain("", ""), &["--set", "radio.rate=500kbit", "--set", "radio.delay=0", "--frame-loop", path])
             .ready();
         let rush: Vec<_> = (0..200).map(|number| (0.0, number % 2)).collect();
@@ -100,9 +98,9 @@ fn a_shared_channel_delays_as_an_md1_queue() {
     });
     let plan: Vec<_> = times.enumerate().map(|(number, at)| (at, number % 2)).collect();
 
-    let lab = Lab::new();
+    let dir = TestDir::new();
     let radio = r#"radio={ range = 40, loss = 0, delay = 0, rate = "1Mbit", medium = "shared" }"#;
-    let times = exchange(&lab.start(&chain("", ""), &["--set", radio]).ready(), &plan);
+    let times = exchange(&dir.start(&chain("", ""), &["--set", radio]).ready(), &plan);
     // Lindley's recursion: when a first-come first-served server is done with each of the frames as they were sent.
     let done = times.iter().scan(0.0, |free: &mut f64, [sent, _]| {
         *free = free.max(*sent) + AIR_TIME;
@@ -116,7 +114,7 @@ fn a_shared_channel_delays_as_an_md1_queue() {
 
 #[test]
 fn total_loss_delivers_nothing() {
-    let run = Lab::new().run(
+    let run = TestDir::new().run(
         &chain("ping -b -c 5 -i 0.01 10.0.255.255; ! ping -c 50 -i 0.01 -W 0.2 n2", ""),
         &["--set", "radio.loss=1"],
     );
@@ -134,7 +132,7 @@ fn ranges_and_overrides_go_by_direction() {
         ]
         links = [{ from = "near", to = "mast", delay = "200ms" }]
     "#;
-    let run = Lab::new().run(scenario, &[]);
+    let run = TestDir::new().run(scenario, &[]);
     assert_near(least(replies(&run.log("near")).into_iter().map(|(_, milliseconds)| milliseconds)), 201.0, 0.05);
     let far = &run.summary()["nodes"][1];
     assert_eq!(
@@ -162,13 +160,13 @@ fn a_host_reaches_the_server_through_whichever_station_is_nearest() {
         position = [110, "{{ index }}"]
         cell = "station"
     "#;
-    let lab = Lab::new();
-    let _live = lab.start(scenario, &[]).ready();
+    let dir = TestDir::new();
+    let _live = dir.start(scenario, &[]).ready();
     let way = || {
-        let printed = lab.hoptap(&["exec", "host1", "traceroute", "-q", "1", "-N", "1", "-w", "60,0,0", "host2"]).ok();
+        let printed = dir.hoptap(&["exec", "host1", "traceroute", "-q", "1", "-N", "1", "-w", "60,0,0", "host2"]).ok();
         printed.lines().skip(1).map(|line| line.split_whitespace().nth(1).unwrap().to_owned()).collect::<Vec<_>>()
     };
     assert_eq!(way(), ["station1", "host2"]);
-    lab.hoptap(&["ctl", "move", "host1", "190", "0"]).ok();
+    dir.hoptap(&["ctl", "move", "host1", "190", "0"]).ok();
     assert_eq!(way(), ["station2", "server", "station1", "host2"]);
 }

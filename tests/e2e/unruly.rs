@@ -1,18 +1,15 @@
 //! Nodes that misbehave, and a disk that fills. The run goes on, or ends with a clear error and loses nothing.
 
-mod common;
-mod sandbox;
-
-use common::{Lab, Run};
-use sandbox::{PINGS, chain};
+use crate::support::sandbox::{PINGS, chain};
+use crate::support::{Run, TestDir};
 
 /// `command` runs on a fourth node, in range of the chain, which must still carry pings when it has finished.
-fn run_beside(lab: &Lab, command: &str, arguments: &[&str]) -> Run {
+fn run_beside(dir: &TestDir, command: &str, arguments: &[&str]) -> Run {
     let pings =
         format!("until [ -e ../rogue/done ]; do sleep 0.05; done; until {}; do :; done", PINGS.replace("60", "1"));
     let rogue =
         format!("[[nodes]]\nname = 'rogue'\nposition = [30, 35]\nwait = true\nrun = '''{command} && : > done'''\n");
-    lab.run(&(chain(&pings) + &rogue), arguments)
+    dir.run(&(chain(&pings) + &rogue), arguments)
 }
 
 fn on_both_frame_loops(check: impl Fn(&[&str])) {
@@ -24,8 +21,8 @@ fn a_flood_is_carried_or_counted() {
     let flood = r#"perl -MSocket -e 'socket S, AF_INET, SOCK_DGRAM, 0; $to = sockaddr_in 9, inet_aton "c";
         send S, "x" x 1000, 0, $to for 1..100000'"#;
     on_both_frame_loops(|arguments| {
-        let lab = Lab::new();
-        let run = run_beside(&lab, flood, arguments);
+        let dir = TestDir::new();
+        let run = run_beside(&dir, flood, arguments);
         assert!(run.metric("net.frames") >= 100_000.0);
         assert!(run.metric("net.dropped.overload") == 0.0 || run.summary()["fell_behind"] == true);
     });
@@ -44,8 +41,8 @@ fn garbage_frames_are_dropped_and_captured() {
           select undef, undef, undef, 0.01 unless $_ % 100;
         }'"#;
     on_both_frame_loops(|arguments| {
-        let lab = Lab::new();
-        let run = run_beside(&lab, garbage, &[arguments, &["--capture"]].concat());
+        let dir = TestDir::new();
+        let run = run_beside(&dir, garbage, &[arguments, &["--capture"]].concat());
         assert!(run.metric("net.frames") >= 3000.0 && run.metric("net.dropped.malformed") > 0.0);
     });
 }
@@ -55,10 +52,10 @@ fn an_interface_may_go_down_or_away() {
     for deed in ["ip link set eth0 down", "ip link delete eth0"] {
         on_both_frame_loops(|arguments| {
             let command = format!("{deed} && : > gone");
-            let lab = Lab::new();
+            let dir = TestDir::new();
             let pings = "until [ -e ../rogue/gone ]; do sleep 0.05; done; ! ping -c 2 -i 0.1 -W 0.2 rogue &&";
             let rogue = format!("[[nodes]]\nname = 'rogue'\nposition = [0, 10]\nrun = '{command}'\n");
-            let run = lab.run(&(chain(&format!("{pings} {PINGS}")) + &rogue), arguments);
+            let run = dir.run(&(chain(&format!("{pings} {PINGS}")) + &rogue), arguments);
             assert!(run.metric("net.dropped.down") >= 2.0, "{deed}: {:#}", run.summary()["metrics"]["net"]);
         });
     }
@@ -66,14 +63,14 @@ fn an_interface_may_go_down_or_away() {
 
 #[test]
 fn a_node_may_kill_all_that_it_sees() {
-    run_beside(&Lab::new(), "{ kill -9 -1 1; true; }", &[]);
+    run_beside(&TestDir::new(), "{ kill -9 -1 1; true; }", &[]);
 }
 
 #[test]
 fn an_endless_log_is_cut_and_keeps_its_end() {
     let chatter = "{ yes >&2 & yes | head -c 20000000; echo last words; }";
-    let lab = Lab::new();
-    let run = run_beside(&lab, chatter, &["--set", "log_limit=1MB"]);
+    let dir = TestDir::new();
+    let run = run_beside(&dir, chatter, &["--set", "log_limit=1MB"]);
     run.printed.expect(0, &["rogue: stdout.log reached `log_limit`"]);
     assert!(run.log("rogue").ends_with("last words\n"));
     for log in ["stdout", "stderr"] {
@@ -83,10 +80,10 @@ fn an_endless_log_is_cut_and_keeps_its_end() {
 
 #[test]
 fn a_full_disk_is_named_and_leaves_earlier_results_whole() {
-    let lab = Lab::new();
-    lab.write("good.toml", chain(PINGS));
-    lab.write("greedy.toml", chain("head -c 9000000 /dev/zero > ballast; true"));
-    let printed = lab.sandbox(
+    let dir = TestDir::new();
+    dir.write("good.toml", chain(PINGS));
+    dir.write("greedy.toml", chain("head -c 9000000 /dev/zero > ballast; true"));
+    let printed = dir.sandbox(
         "mkdir disk; mount -t tmpfs -o size=2m tmpfs disk
          hoptap run good.toml --out disk/first --quiet
          cp -a disk before

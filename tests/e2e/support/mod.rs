@@ -1,9 +1,12 @@
-//! Running the real `hoptap` from a test. Each [`Lab`] has a folder and a socket folder of its own, so tests can run
+//! Running the real `hoptap` from a test. Each [`TestDir`] has a folder and a socket folder of its own, so tests can run
 //! side by side. Nothing here skips: a run that the host refuses fails its test with hoptap's own message.
 
-#![allow(dead_code, reason = "each test program uses its own part of this")]
-
-mod inside;
+pub mod agent;
+pub mod browser;
+pub mod sandbox;
+mod sockets;
+pub mod sweep;
+pub mod wireshark;
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -19,13 +22,13 @@ pub const HOPTAP: &str = env!("CARGO_BIN_EXE_hoptap");
 pub const NODE_AGENT: &str = env!("CARGO_BIN_EXE_node-agent");
 
 /// Only a bound on a hang; no test measures speed.
-const PATIENCE: Duration = Duration::from_secs(120);
+const TIMEOUT: Duration = Duration::from_secs(120);
 
 /// A scratch folder in which `hoptap` is run.
 #[derive(Clone)]
-pub struct Lab(Arc<tempfile::TempDir>);
+pub struct TestDir(Arc<tempfile::TempDir>);
 
-impl Lab {
+impl TestDir {
     pub fn new() -> Self {
         Self(tempfile::tempdir().unwrap().into())
     }
@@ -39,7 +42,7 @@ impl Lab {
         self.path(name)
     }
 
-    /// Any program, in this folder and with this lab's sockets.
+    /// Any program, in this folder and with this test's sockets.
     pub fn command(&self, program: &str) -> Command {
         let mut command = Command::new(program);
         command.current_dir(self.0.path()).env("HOPTAP_RUNTIME_DIR", self.path("sockets")).env("LC_ALL", "C");
@@ -52,7 +55,7 @@ impl Lab {
         self.command(HOPTAP).args(args).output().unwrap().into()
     }
 
-    /// Runs a shell command in a node of the lab's live run.
+    /// Runs a shell command in a node of the test's live run.
     pub fn shell(&self, node: &str, command: &str) -> Printed {
         self.hoptap(&["exec", node, "--", "sh", "-c", command])
     }
@@ -66,7 +69,7 @@ impl Lab {
         let [stdout, stderr] = logs.each_ref().map(|log| fs::File::create(log).unwrap());
         let mut command = self.command(HOPTAP);
         command.arg("run").arg(file).args(["--out", &name]).args(args).stdout(stdout).stderr(stderr);
-        Live { child: command.spawn().unwrap(), folder: self.path(&name), logs, lab: self.clone() }
+        Live { child: command.spawn().unwrap(), folder: self.path(&name), logs, dir: self.clone() }
     }
 
     /// Runs a scenario to its end, and demands that it pass.
@@ -112,7 +115,7 @@ pub struct Live {
     child: Child,
     pub folder: PathBuf,
     logs: [PathBuf; 2],
-    lab: Lab,
+    dir: TestDir,
 }
 
 impl Live {
@@ -145,7 +148,7 @@ impl Live {
     pub fn finish(mut self) -> Run {
         let status = self.child.wait().unwrap().code();
         let printed = Printed { status, stdout: read(&self.logs[0]), stderr: read(&self.logs[1]) };
-        Run { folder: self.folder.clone(), printed, lab: self.lab.clone() }
+        Run { folder: self.folder.clone(), printed, _dir: self.dir.clone() }
     }
 
     /// Ends it as Ctrl-C does.
@@ -167,7 +170,7 @@ pub struct Run {
     pub folder: PathBuf,
     pub printed: Printed,
     /// Keeps the folder.
-    lab: Lab,
+    _dir: TestDir,
 }
 
 impl Run {
@@ -223,7 +226,7 @@ fn read(path: &Path) -> String {
 /// Polls until `condition` holds.
 #[track_caller]
 pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + TIMEOUT;
     while !condition() {
         assert!(Instant::now() < deadline, "gave up waiting until {what}");
         std::thread::sleep(Duration::from_millis(10));

@@ -1,20 +1,20 @@
-//! Wireshark's programs, with a lab as their home folder.
+//! Wireshark's programs, with a test folder as their home folder.
 
 use std::process::Command;
 
-use crate::common::{HOPTAP, Lab, Printed};
+use super::{HOPTAP, Printed, TestDir};
 
-pub fn at_home(lab: &Lab, program: &str) -> Command {
-    let mut command = lab.command(program);
-    command.env("HOME", lab.path("")).env_remove("XDG_CONFIG_HOME").env_remove("WIRESHARK_CONFIG_DIR");
+pub fn at_home(dir: &TestDir, program: &str) -> Command {
+    let mut command = dir.command(program);
+    command.env("HOME", dir.path("")).env_remove("XDG_CONFIG_HOME").env_remove("WIRESHARK_CONFIG_DIR");
     command
 }
 
-/// A lab in which `hoptap capture --install` has been run.
-pub fn installed() -> Lab {
-    let lab = Lab::new();
-    output(at_home(&lab, HOPTAP).args(["capture", "--install"])).ok();
-    lab
+/// A test folder in which `hoptap capture --install` has been run.
+pub fn installed() -> TestDir {
+    let dir = TestDir::new();
+    output(at_home(&dir, HOPTAP).args(["capture", "--install"])).ok();
+    dir
 }
 
 #[track_caller]
@@ -24,8 +24,8 @@ pub fn output(command: &mut Command) -> Printed {
 
 /// Runs tshark with hoptap's profile, and demands that it has no complaint.
 #[track_caller]
-pub fn tshark(lab: &Lab, args: &[&str]) -> String {
-    let printed = output(at_home(lab, "tshark").args(["-C", "hoptap"]).args(args));
+pub fn tshark(dir: &TestDir, args: &[&str]) -> String {
+    let printed = output(at_home(dir, "tshark").args(["-C", "hoptap"]).args(args));
     // Version 4.0 ends a capture through any extcap with an empty complaint.
     let is_complaint = |line: &str| line.trim_end().starts_with("tshark: ");
     assert!(!printed.stderr.lines().any(is_complaint), "{}", printed.stderr);
@@ -34,7 +34,7 @@ pub fn tshark(lab: &Lab, args: &[&str]) -> String {
 
 /// A row of these fields for each frame that matches the filter.
 #[track_caller]
-pub fn rows(lab: &Lab, file: &str, filter: &str, fields: &[&str]) -> Vec<Vec<String>> {
+pub fn rows(dir: &TestDir, file: &str, filter: &str, fields: &[&str]) -> Vec<Vec<String>> {
     let mut args = vec!["-r", file, "-Y", filter, "-T", "fields"];
     args.extend(
         ["ip.check_checksum:TRUE", "tcp.check_checksum:TRUE", "udp.check_checksum:TRUE"]
@@ -42,5 +42,5 @@ pub fn rows(lab: &Lab, file: &str, filter: &str, fields: &[&str]) -> Vec<Vec<Str
             .flat_map(|check| ["-o", check]),
     );
     args.extend(fields.iter().flat_map(|field| ["-e", field]));
-    tshark(lab, &args).lines().map(|line| line.split('\t').map(str::to_owned).collect()).collect()
+    tshark(dir, &args).lines().map(|line| line.split('\t').map(str::to_owned).collect()).collect()
 }

@@ -1,16 +1,14 @@
 //! AS, TS and AT on the emulator: real carriers that come and go, and hosts that find their stations by broadcast.
 
-mod common;
-
-use common::Lab;
+use crate::support::{NODE_AGENT, Printed, TestDir, wait_until};
 
 #[test]
 fn hosts_that_sleep_and_roam_are_served_no_stale_read() {
-    let lab = Lab::new();
+    let dir = TestDir::new();
     let schemes = ["as", "ts", "at"];
     let settings = ["duration=300", "time_scale=15", "speed=8", "expect=[]"].map(|setting| ["--set", setting]).concat();
     let runs =
-        schemes.map(|name| lab.start("roaming", &[&settings[..], &["--set", &format!("scheme={name}")]].concat()));
+        schemes.map(|name| dir.start("roaming", &[&settings[..], &["--set", &format!("scheme={name}")]].concat()));
     for (scheme, run) in schemes.into_iter().zip(runs) {
         let run = run.finish().passed();
         assert_eq!(run.metric("cache.stale_reads"), 0.0, "{scheme}");
@@ -49,18 +47,18 @@ fn a_host_that_wakes_learns_what_it_missed_and_keeps_the_rest() {
         between = ["server", "station"]
         wired = true
     "#;
-    let lab = Lab::new();
-    let live = lab.start(scenario, &[]).ready();
-    let agent = |node, words: &[&str]| lab.hoptap(&[&["exec", node, "--", "node-agent"], words].concat());
+    let dir = TestDir::new();
+    let live = dir.start(scenario, &[]).ready();
+    let agent = |node, words: &[&str]| dir.hoptap(&[&["exec", node, "--", "node-agent"], words].concat());
     for key in ["changed", "kept"] {
-        common::wait_until("the server takes writes", || agent("server", &["put", key, "old"]).status == Some(0));
-        common::wait_until("the host reads", || agent("host", &["get", key]).stdout.trim() == "old");
+        wait_until("the server takes writes", || agent("server", &["put", key, "old"]).status == Some(0));
+        wait_until("the host reads", || agent("host", &["get", key]).stdout.trim() == "old");
     }
 
-    lab.hoptap(&["ctl", "sleep", "host"]).ok();
+    dir.hoptap(&["ctl", "sleep", "host"]).ok();
     agent("server", &["put", "changed", "new"]).ok();
     agent("host", &["get", "kept"]).expect(1, &["deadline"]);
-    lab.hoptap(&["ctl", "wake", "host"]).ok();
+    dir.hoptap(&["ctl", "wake", "host"]).ok();
     assert_eq!(agent("host", &["get", "changed"]).ok().trim(), "new");
     assert_eq!(agent("host", &["get", "kept"]).ok().trim(), "old");
 
@@ -71,9 +69,8 @@ fn a_host_that_wakes_learns_what_it_missed_and_keeps_the_rest() {
 
 #[test]
 fn the_model_prints_text_and_json() {
-    let model = |words: &[&str]| {
-        common::Printed::from(Lab::new().command(common::NODE_AGENT).arg("model").args(words).output().unwrap())
-    };
+    let model =
+        |words: &[&str]| Printed::from(TestDir::new().command(NODE_AGENT).arg("model").args(words).output().unwrap());
     model(&["fcpp", "-p", "0.6"]).expect(0, &["timeout_s", "66.5976"]);
     model(&["fang-lin", "--query-interval", "20"]).expect(0, &["alpha", "0.5000"]);
     model(&["kahol", "--sleep", "1"]).expect(2, &["give a number from 0 to 0.999"]);

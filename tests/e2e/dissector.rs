@@ -3,14 +3,12 @@
 //! No message is listed here. Samples are grown byte by byte from what the decoder accepts, and their fields are read
 //! from their `Debug` form, so a new type or field fails these tests until the dissector has it too.
 
-mod common;
-mod wireshark_support;
-
 use std::net::SocketAddr;
 
-use common::Lab;
 use node_agent_wire::{Datagram, DecodeError, Frame, Item, Message, SharedKey, gossip, link};
-use wireshark_support::{installed, output, rows, tshark};
+
+use crate::support::wireshark::{at_home, installed, output, rows, tshark};
+use crate::support::{TestDir, wait_until};
 
 const FILE: &str = "samples.pcapng";
 const HEADER: &[u8] = b"NA\x01session!\0";
@@ -88,7 +86,7 @@ fn as_tshark_shows(value: &str) -> String {
 }
 
 /// The fields with a value that tshark shows for each packet.
-fn shown(lab: &Lab) -> Vec<Fields> {
+fn shown(dir: &TestDir) -> Vec<Fields> {
     let field = |line: &str| {
         let attribute = |name: &str| Some(line.split_once(&format!(" {name}=\""))?.1.split_once('"')?.0);
         let (name, value) = (attribute("name")?.strip_prefix("nodeagent.")?, attribute("show")?);
@@ -99,17 +97,17 @@ fn shown(lab: &Lab) -> Vec<Fields> {
         };
         (line.ends_with("/>") && attribute("hide").is_none()).then(|| (name.to_owned(), value))
     };
-    let pdml = tshark(lab, &["-r", FILE, "-T", "pdml"]);
+    let pdml = tshark(dir, &["-r", FILE, "-T", "pdml"]);
     pdml.split("<packet>").skip(1).map(|packet| packet.lines().filter_map(field).collect()).collect()
 }
 
-fn capture(port: u16, payloads: impl IntoIterator<Item = Vec<u8>>) -> Lab {
+fn capture(port: u16, payloads: impl IntoIterator<Item = Vec<u8>>) -> TestDir {
     let line =
         |payload: Vec<u8>| payload.iter().fold("0000".to_owned(), |line, byte| line + &format!(" {byte:02x}")) + "\n";
-    let lab = installed();
-    lab.write("samples.txt", payloads.into_iter().map(line).collect::<String>());
-    output(lab.command("text2pcap").args(["-u", &format!("40001,{port}"), "samples.txt", FILE])).ok();
-    lab
+    let dir = installed();
+    dir.write("samples.txt", payloads.into_iter().map(line).collect::<String>());
+    output(dir.command("text2pcap").args(["-u", &format!("40001,{port}"), "samples.txt", FILE])).ok();
+    dir
 }
 
 fn plain(frame: Frame) -> Vec<u8> {
@@ -122,8 +120,8 @@ fn every_field_of_every_type_is_decoded_on_any_port_sealed_or_not() {
     for (port, key, size) in [(7300, None, 0), (40002, Some(SharedKey::derive(b"secret")), 1000)] {
         let encode =
             |frame: &Frame| Datagram { session: 7, counter: 5, frame: frame.clone() }.encode(key.as_ref(), size);
-        let lab = capture(port, samples.iter().map(encode));
-        let (shown, infos) = (shown(&lab), rows(&lab, FILE, "!_ws.malformed && !_ws.expert", &["_ws.col.Info"]));
+        let dir = capture(port, samples.iter().map(encode));
+        let (shown, infos) = (shown(&dir), rows(&dir, FILE, "!_ws.malformed && !_ws.expert", &["_ws.col.Info"]));
         assert_eq!([shown.len(), infos.len()], [samples.len(); 2], "{infos:#?}");
         for ((frame, mut shown), info) in samples.iter().zip(shown).zip(infos) {
             assert!(info[0].starts_with(&format!("{} ", frame.name())), "{info:?} for {frame:?}");
@@ -147,8 +145,8 @@ fn fragments_are_put_together_in_any_order() {
     let parts: Vec<_> = whole.chunks(link::FRAGMENT_SIZE).collect();
     let fragment =
         |index: u8| link::Fragment { transfer: 1, index, count: 3, bytes: parts[usize::from(index)].to_vec().into() };
-    let lab = capture(7301, [2, 0, 0, 1].map(|index| plain(Frame::Fragment(fragment(index)))));
-    let found = rows(&lab, FILE, "nodeagent.key == \"café/menu\"", &["frame.number", "_ws.col.Info"]);
+    let dir = capture(7301, [2, 0, 0, 1].map(|index| plain(Frame::Fragment(fragment(index)))));
+    let found = rows(&dir, FILE, "nodeagent.key == \"café/menu\"", &["frame.number", "_ws.col.Info"]);
     assert_eq!(found, [["4", "share key=café/menu version=3 value=(3000 bytes) [reassembled]"]]);
 }
 
@@ -158,8 +156,8 @@ fn broken_datagrams_are_marked_and_foreign_ones_left_alone() {
     let mut broken: Vec<_> = samples().into_iter().map(plain).flat_map(cut).collect();
     broken.extend([&b"\xee"[..], b"\x10\x02", b"\x10\x01\x07"].map(|body| [HEADER, body].concat()));
     let count = broken.len();
-    let lab = capture(7300, broken.into_iter().chain([b"NAMES of another protocol".to_vec()]));
-    let found = rows(&lab, FILE, "nodeagent", &["_ws.expert.message", "udp.payload"]);
+    let dir = capture(7300, broken.into_iter().chain([b"NAMES of another protocol".to_vec()]));
+    let found = rows(&dir, FILE, "nodeagent", &["_ws.expert.message", "udp.payload"]);
     assert_eq!(found.len(), count);
     let reasons = ["cut short", "unknown type", "invalid flag", "invalid padding"];
     found.iter().for_each(|row| assert!(reasons.contains(&row[0].as_str()), "{row:?}"));
@@ -167,7 +165,7 @@ fn broken_datagrams_are_marked_and_foreign_ones_left_alone() {
 
 #[test]
 fn real_agents_are_decoded() {
-    let lab = installed();
+    let dir = installed();
     let scenario = r#"
         version = 1
         duration = "2min"
@@ -177,13 +175,11 @@ fn real_agents_are_decoded() {
             { name = "source", run = "node-agent source" },
             { name = "cache", run = "node-agent cache --source source --query-interval 50ms" },
         ]"#;
-    let live = lab.start(scenario, &["--capture"]).ready();
-    let replies = || {
-        output(wireshark_support::at_home(&lab, "tshark").args(["-r", "run1/capture.pcapng", "-Y", "nodeagent.term"]))
-    };
-    common::wait_until("the source has replied", || replies().stdout.contains("reply id="));
+    let live = dir.start(scenario, &["--capture"]).ready();
+    let replies = || output(at_home(&dir, "tshark").args(["-r", "run1/capture.pcapng", "-Y", "nodeagent.term"]));
+    wait_until("the source has replied", || replies().stdout.contains("reply id="));
     live.interrupt();
-    let found = rows(&lab, "run1/capture.pcapng", "nodeagent.type == \"request\"", &["_ws.col.Source", "_ws.col.Info"]);
+    let found = rows(&dir, "run1/capture.pcapng", "nodeagent.type == \"request\"", &["_ws.col.Source", "_ws.col.Info"]);
     assert!(found[0][0] == "cache" && found[0][1].contains("scheme=fcpp"), "{found:?}");
-    assert_eq!(rows(&lab, "run1/capture.pcapng", "_ws.malformed || nodeagent.malformed", &["frame.number"]).len(), 0);
+    assert_eq!(rows(&dir, "run1/capture.pcapng", "_ws.malformed || nodeagent.malformed", &["frame.number"]).len(), 0);
 }

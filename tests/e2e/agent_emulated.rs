@@ -1,8 +1,6 @@
 //! The agent on the emulator: real processes, real packets, lossy hops.
 
-mod common;
-
-use common::{Lab, Run};
+use crate::support::{Run, TestDir};
 
 /// A source at one end of a line of relays, each in range of only the next, and then `rest`.
 fn chain(settings: &str, source: &str, rest: &str) -> String {
@@ -52,8 +50,8 @@ fn at_20_percent_loss_the_strong_and_delta_schemes_serve_no_stale_read() {
     );
     let strict =
         ["poll", "lease", "callback", "callback-update", "adaptive", "ttr", "adaptive-ttr", "fcpp", "fcpp-gossip"];
-    let lab = Lab::new();
-    let start = |scheme| lab.start(&scenario, &["--set", &format!("scheme={scheme}")]);
+    let dir = TestDir::new();
+    let start = |scheme| dir.start(&scenario, &["--set", &format!("scheme={scheme}")]);
     let (runs, weak) = (strict.map(start), start("ttl"));
     for (scheme, run) in strict.into_iter().zip(runs) {
         let run = run.finish().passed();
@@ -81,9 +79,9 @@ fn the_largest_value_arrives_across_three_hops_at_5_percent_loss() {
         '''
         "#,
     );
-    let lab = Lab::new();
-    lab.write("secret", "0123456789abcdef");
-    let run = lab.run(&scenario, &["--set", "duration=2min"]);
+    let dir = TestDir::new();
+    dir.write("secret", "0123456789abcdef");
+    let run = dir.run(&scenario, &["--set", "duration=2min"]);
     for item in 1..=10 {
         assert!(
             run.read(&format!("nodes/cache/item{item}")) == format!("write 0 {}", ".".repeat(65_528)),
@@ -101,10 +99,10 @@ fn closed_form(run: &Run, handsets: f64, cost: fn(f64) -> f64) -> f64 {
 
 #[test]
 fn costs_match_the_closed_forms_on_a_lossless_link() {
-    let lab = Lab::new();
+    let dir = TestDir::new();
     let start = |scheme| {
         let settings = [scheme, "levels=1", "handsets=2", "items=40", "duration=900", "warm_up=150", "time_scale=40"];
-        lab.start("fang-lin", &settings.map(|setting| ["--set", setting]).concat())
+        dir.start("fang-lin", &settings.map(|setting| ["--set", setting]).concat())
     };
     let (poll, callback) = (start("scheme=poll"), start("scheme=callback"));
     let forms: [fn(f64) -> f64; 2] = [|alpha| alpha * (10.0 - 1.0) + 2.0, |alpha| alpha * (3.0 + 10.0)];
@@ -142,8 +140,8 @@ fn gossiping_caches_find_their_nearest_peer_by_hops() {
             "#
         ),
     );
-    let lab = Lab::new();
-    let run = lab.run(&scenario, &[]);
+    let dir = TestDir::new();
+    let run = dir.run(&scenario, &[]);
     // A cache asks for a value only when a peer has offered it.
     let wants = ["cache1", "cache2", "cache3"].map(|node| {
         let history = run.read(&format!("nodes/{node}/history.jsonl"));

@@ -1,9 +1,8 @@
 //! From a scenario file to a verdict and a run folder.
 
-mod common;
-
-use common::{Lab, chain};
 use serde_json::json;
+
+use crate::support::{TestDir, chain};
 
 #[test]
 fn analyses_metrics_and_expectations_make_the_verdict() {
@@ -15,15 +14,15 @@ fn analyses_metrics_and_expectations_make_the_verdict() {
         analysis = { mine = "echo \"{\\\"pings\\\": $(grep -c ttl {{ run_dir }}/nodes/a/stdout.log)}\"" }
         metrics = { each = "net.transmissions / mine.pings" }
     "#;
-    let lab = Lab::new();
-    let run = lab.run(scenario, &["--set", "pings=2"]);
+    let dir = TestDir::new();
+    let run = dir.run(scenario, &["--set", "pings=2"]);
     assert_eq!((run.metric("mine.pings"), run.metric("each"), &run.summary()["version"]), (2.0, 2.0, &json!(1)));
     assert!(run.read("junit.xml").contains("failures=\"0\"") && run.read("report.html").contains("</html>"));
 
-    let run = lab.start(scenario, &["--set", "expect=each > 5"]).finish();
+    let run = dir.start(scenario, &["--set", "expect=each > 5"]).finish();
     run.printed.expect(1, &["FAILED  each > 5  (each = 2)"]);
     assert!(run.read("junit.xml").contains("failures=\"1\""));
-    lab.start(scenario, &["--set", "analysis.mine=echo nonsense"])
+    dir.start(scenario, &["--set", "analysis.mine=echo nonsense"])
         .finish()
         .printed
         .expect(1, &["did not print one JSON value"]);
@@ -31,17 +30,17 @@ fn analyses_metrics_and_expectations_make_the_verdict() {
 
 #[test]
 fn an_awaited_command_that_fails_or_overruns_fails_the_run() {
-    let lab = Lab::new();
-    lab.start(&chain("echo why >&2; exit 4", ""), &[]).finish().printed.expect(1, &["exited with status 4", "| why"]);
-    lab.start(&chain("sleep 300", ""), &["--set", "duration=0.2"]).finish().printed.expect(1, &["had not finished"]);
+    let dir = TestDir::new();
+    dir.start(&chain("echo why >&2; exit 4", ""), &[]).finish().printed.expect(1, &["exited with status 4", "| why"]);
+    dir.start(&chain("sleep 300", ""), &["--set", "duration=0.2"]).finish().printed.expect(1, &["had not finished"]);
     let unawaited = chain("until grep -q exit ../../events.jsonl; do sleep 0.05; done", "no-such-program");
-    lab.run(&unawaited, &[]).printed.expect(0, &["A command of n5 exited with status 127"]);
+    dir.run(&unawaited, &[]).printed.expect(0, &["A command of n5 exited with status 127"]);
 }
 
 #[test]
 fn the_resolved_scenario_repeats_the_run_from_anywhere() {
-    let lab = Lab::new();
-    lab.write("walk.csv", "time,node,x,y\n0,7,0,0\n100,7,200,0\n");
+    let dir = TestDir::new();
+    dir.write("walk.csv", "time,node,x,y\n0,7,0,0\n100,7,200,0\n");
     let scenario = r#"
         duration = 100
         time_scale = 1000
@@ -52,8 +51,8 @@ fn the_resolved_scenario_repeats_the_run_from_anywhere() {
             { name = "n", count = "{{ walkers }}", mobility = { model = "random-waypoint", speed = 5 } },
         ]
     "#;
-    let first = lab.run(scenario, &["--seed", "9", "--set", "walkers=20", "--set", "radio.range=30"]);
-    let again = Lab::new();
+    let first = dir.run(scenario, &["--seed", "9", "--set", "walkers=20", "--set", "radio.range=30"]);
+    let again = TestDir::new();
     let again = again.run(first.folder.join("scenario.toml").to_str().unwrap(), &[]);
     assert!(first.events("link_down").len() > 50);
     assert_eq!(first.events("link_down"), again.events("link_down"));
@@ -62,21 +61,21 @@ fn the_resolved_scenario_repeats_the_run_from_anywhere() {
 
 #[test]
 fn a_wrong_scenario_exits_2_and_leaves_nothing() {
-    let lab = Lab::new();
-    lab.write("wrong.toml", "version = 1\n[radio]\nrnage = 40\n[[nodes]]\nname = 'a'\n");
+    let dir = TestDir::new();
+    dir.write("wrong.toml", "version = 1\n[radio]\nrnage = 40\n[[nodes]]\nname = 'a'\n");
     for command in ["run", "check"] {
-        lab.hoptap(&[command, "wrong.toml"]).expect(2, &["wrong.toml:3", "rnage = 40", "`range`"]);
-        lab.hoptap(&[command, "fcp"]).expect(2, &["did you mean `fcpp`"]);
-        lab.hoptap(&[command, "fcpp", "--set", "radio.loss=2"]).expect(2, &["--set radio.loss=2"]);
-        lab.hoptap(&[command, "fcpp", "--set", "cahces=2"]).expect(2, &["did you mean `caches`"]);
+        dir.hoptap(&[command, "wrong.toml"]).expect(2, &["wrong.toml:3", "rnage = 40", "`range`"]);
+        dir.hoptap(&[command, "fcp"]).expect(2, &["did you mean `fcpp`"]);
+        dir.hoptap(&[command, "fcpp", "--set", "radio.loss=2"]).expect(2, &["--set radio.loss=2"]);
+        dir.hoptap(&[command, "fcpp", "--set", "cahces=2"]).expect(2, &["did you mean `caches`"]);
     }
-    assert!(!lab.path("runs").exists());
+    assert!(!dir.path("runs").exists());
 }
 
 #[test]
 fn every_listed_scenario_is_valid_and_the_sparse_one_is_called_partitioned() {
-    let lab = Lab::new();
-    let listed = lab.hoptap(&["list"]).ok();
+    let dir = TestDir::new();
+    let listed = dir.hoptap(&["list"]).ok();
     let names: Vec<_> = listed
         .lines()
         .skip(1)
@@ -85,25 +84,25 @@ fn every_listed_scenario_is_valid_and_the_sparse_one_is_called_partitioned() {
         .collect();
     assert!(["fcpp", "fcpp-table2", "ping-chain", "babel"].iter().all(|name| names.contains(name)), "{listed}");
     for name in names {
-        assert_eq!(lab.hoptap(&["check", name]).ok().contains("mostly partitioned"), name == "fcpp-table2", "{name}");
+        assert_eq!(dir.hoptap(&["check", name]).ok().contains("mostly partitioned"), name == "fcpp-table2", "{name}");
     }
 }
 
 #[test]
 fn positions_come_from_a_trace_under_its_ids_and_from_a_scenario_under_its_names() {
-    let lab = Lab::new();
-    lab.write("moves.tcl", "$node_(4) set X_ 10\n$node_(4) set Y_ 0\n$ns_ at 2 \"$node_(4) setdest 40 40 5\"\n");
-    lab.write("cars.toml", "[[nodes]]\nname = 'car'\ntrace = 'moves.tcl'\n");
-    assert_eq!(lab.hoptap(&["positions", "moves.tcl", "--at", "7"]).ok(), "node,x,y,z\n4,25,20,0\n");
-    assert_eq!(lab.hoptap(&["positions", "cars.toml", "--at", "7"]).ok(), "node,x,y,z\ncar1,25,20,0\n");
+    let dir = TestDir::new();
+    dir.write("moves.tcl", "$node_(4) set X_ 10\n$node_(4) set Y_ 0\n$ns_ at 2 \"$node_(4) setdest 40 40 5\"\n");
+    dir.write("cars.toml", "[[nodes]]\nname = 'car'\ntrace = 'moves.tcl'\n");
+    assert_eq!(dir.hoptap(&["positions", "moves.tcl", "--at", "7"]).ok(), "node,x,y,z\n4,25,20,0\n");
+    assert_eq!(dir.hoptap(&["positions", "cars.toml", "--at", "7"]).ok(), "node,x,y,z\ncar1,25,20,0\n");
 }
 
 #[test]
 fn a_graph_file_gives_the_links() {
-    let lab = Lab::new();
-    lab.write("mesh.json", r#"{"links": [{"source": "a", "target": "b"}, {"source": "b", "target": "c"}]}"#);
+    let dir = TestDir::new();
+    dir.write("mesh.json", r#"{"links": [{"source": "a", "target": "b"}, {"source": "b", "target": "c"}]}"#);
     let scenario =
         "radio.loss = 0\nnodes = [{ name = 'm', trace = 'mesh.json', run = 'ping -c 1 -W 60 m3', wait = true }]";
-    let run = lab.run(scenario, &[]);
+    let run = dir.run(scenario, &[]);
     assert!(run.log("m1").contains("ttl=63") && run.log("m2").contains("ttl=64"));
 }

@@ -1,14 +1,12 @@
 //! In CI: real containers under podman, no terminal, and a firewall that is not ours.
 
-mod common;
-mod sandbox;
-
 use std::fs::File;
 
-use common::{Lab, wait_until};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
-use sandbox::{PINGS, chain};
+
+use crate::support::sandbox::{PINGS, chain};
+use crate::support::{TestDir, wait_until};
 
 const LEAST: &str = "--cap-add NET_ADMIN --cap-add SYS_ADMIN --device /dev/net/tun";
 
@@ -30,53 +28,53 @@ fn in_container(flags: &str, arguments: &str) -> String {
 
 #[test]
 fn a_privileged_container_runs_scenarios() {
-    let lab = Lab::new();
-    lab.write("s.toml", chain(PINGS));
-    lab.sandbox(&in_container("--privileged", "run s.toml --out out")).expect(0, &["Passed."]);
-    assert!(lab.read("out/nodes/a/stdout.log").contains("ttl=63"));
+    let dir = TestDir::new();
+    dir.write("s.toml", chain(PINGS));
+    dir.sandbox(&in_container("--privileged", "run s.toml --out out")).expect(0, &["Passed."]);
+    assert!(dir.read("out/nodes/a/stdout.log").contains("ttl=63"));
 }
 
 #[test]
 fn two_capabilities_and_the_device_are_enough() {
-    let lab = Lab::new();
-    lab.write("s.toml", chain(PINGS));
-    let printed = lab.sandbox(&in_container(LEAST, "run s.toml --out out"));
+    let dir = TestDir::new();
+    dir.write("s.toml", chain(PINGS));
+    let printed = dir.sandbox(&in_container(LEAST, "run s.toml --out out"));
     printed.expect(0, &["Passed."]);
     assert!(!printed.stdout.contains("Nodes see"), "{printed:?}");
-    assert!(lab.read("out/nodes/a/stdout.log").contains("ttl=63"));
-    lab.sandbox(&in_container(LEAST, "doctor")).expect(0, &["through epoll", "can run scenarios"]);
+    assert!(dir.read("out/nodes/a/stdout.log").contains("ttl=63"));
+    dir.sandbox(&in_container(LEAST, "doctor")).expect(0, &["through epoll", "can run scenarios"]);
 }
 
 #[test]
 fn a_container_that_lacks_them_is_told_its_flags() {
-    let lab = Lab::new();
-    lab.sandbox(&in_container("", "run ping-chain")).expect(3, &["--device /dev/net/tun"]);
-    lab.sandbox(&in_container("--device /dev/net/tun", "run ping-chain")).expect(3, &["CAP_NET_ADMIN", LEAST]);
+    let dir = TestDir::new();
+    dir.sandbox(&in_container("", "run ping-chain")).expect(3, &["--device /dev/net/tun"]);
+    dir.sandbox(&in_container("--device /dev/net/tun", "run ping-chain")).expect(3, &["CAP_NET_ADMIN", LEAST]);
 }
 
 #[test]
 fn sigterm_ends_process_1_in_order() {
-    let lab = Lab::new();
-    lab.write("s.toml", "[[nodes]]\nname = 'a'\nrun = \"trap 'echo goodbye; exit' TERM; : > up; sleep 300 & wait\"\n");
-    let mut command = lab.sandbox_command(&in_container(LEAST, "run s.toml --out out"));
-    let mut podman = command.stdout(File::create(lab.path("printed")).unwrap()).spawn().unwrap();
+    let dir = TestDir::new();
+    dir.write("s.toml", "[[nodes]]\nname = 'a'\nrun = \"trap 'echo goodbye; exit' TERM; : > up; sleep 300 & wait\"\n");
+    let mut command = dir.sandbox_command(&in_container(LEAST, "run s.toml --out out"));
+    let mut podman = command.stdout(File::create(dir.path("printed")).unwrap()).spawn().unwrap();
     wait_until("the node is up", || {
         assert_eq!(podman.try_wait().unwrap(), None);
-        lab.path("out/nodes/a/up").exists()
+        dir.path("out/nodes/a/up").exists()
     });
     // podman hands it on to the container's process 1.
     kill(Pid::from_raw(podman.id().cast_signed()), Signal::SIGTERM).unwrap();
-    assert_eq!(podman.wait().unwrap().code(), Some(0), "{}", lab.read("printed"));
-    assert!(lab.read("out/summary.json").contains("\"ended\": \"interrupted\""));
-    assert_eq!(lab.read("out/nodes/a/stdout.log"), "goodbye\n");
+    assert_eq!(podman.wait().unwrap().code(), Some(0), "{}", dir.read("printed"));
+    assert!(dir.read("out/summary.json").contains("\"ended\": \"interrupted\""));
+    assert_eq!(dir.read("out/nodes/a/stdout.log"), "goodbye\n");
 }
 
 #[test]
 fn a_failure_is_explained_in_plain_text_and_in_junit() {
-    let lab = Lab::new();
+    let dir = TestDir::new();
     let command = r"printf '\033[31m<the reason> & more\r\n' >&2; exit 7";
-    lab.write("s.toml", format!("expect = ['net.delivered > 1000', 'net.dropped.loss == 0']\n{}", chain(command)));
-    let printed = lab.sandbox(&in_container(LEAST, "run s.toml --out out"));
+    dir.write("s.toml", format!("expect = ['net.delivered > 1000', 'net.dropped.loss == 0']\n{}", chain(command)));
+    let printed = dir.sandbox(&in_container(LEAST, "run s.toml --out out"));
     printed.expect(
         1,
         &["net.delivered > 1000", "net.delivered = 0", "exited with status 7", "| \u{fffd}[31m<the reason>"],
@@ -84,7 +82,7 @@ fn a_failure_is_explained_in_plain_text_and_in_junit() {
     let all = printed.stdout + &printed.stderr;
     assert!(!all.contains(['\x1b', '\r']), "{all:?}");
 
-    let query = |path: &str| lab.sandbox(&format!("xmllint --xpath '{path}' out/junit.xml")).ok();
+    let query = |path: &str| dir.sandbox(&format!("xmllint --xpath '{path}' out/junit.xml")).ok();
     assert_eq!([query("count(//testcase)"), query("count(//failure)")].map(|n| n.trim().to_owned()), ["3", "2"]);
     assert!(query("string(//failure/@message)").contains("net.delivered = 0"));
     assert!(query("string((//failure)[2])").contains("<the reason> & more"));
@@ -92,9 +90,9 @@ fn a_failure_is_explained_in_plain_text_and_in_junit() {
 
 #[test]
 fn a_host_firewall_that_drops_everything_changes_nothing() {
-    let lab = Lab::new();
-    lab.write("s.toml", chain(PINGS));
-    let printed = lab.sandbox(
+    let dir = TestDir::new();
+    dir.write("s.toml", chain(PINGS));
+    let printed = dir.sandbox(
         "ip link set lo up
          ping -c 1 -W 60 127.0.0.1
          nft add table inet wall

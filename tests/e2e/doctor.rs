@@ -1,9 +1,7 @@
 //! Each obstacle that a host can have: `doctor` and `run` name the same cause and the same mend.
 
-mod common;
-mod sandbox;
-
-use common::Lab;
+use crate::support::TestDir;
+use crate::support::sandbox;
 
 /// A container's view: `/proc/sys` is read-only, which also forbids a user namespace to mount a fresh `/proc`.
 const READ_ONLY_SYSCTLS: &str = "mount --bind -o ro /proc/sys /proc/sys";
@@ -11,21 +9,21 @@ const READ_ONLY_SYSCTLS: &str = "mount --bind -o ro /proc/sys /proc/sys";
 /// After `setup`, and started through `wrapper`, both commands exit with 3 and one message that has these texts.
 #[track_caller]
 fn assert_obstacle(setup: &str, wrapper: &str, texts: &[&str]) {
-    let lab = Lab::new();
-    lab.write("s.toml", sandbox::chain("true"));
+    let dir = TestDir::new();
+    dir.write("s.toml", sandbox::chain("true"));
     let [doctor, run] =
-        ["doctor", "run s.toml"].map(|words| lab.sandbox(&format!("{setup}\n{wrapper} hoptap {words}")));
+        ["doctor", "run s.toml"].map(|words| dir.sandbox(&format!("{setup}\n{wrapper} hoptap {words}")));
     run.expect(3, texts);
     doctor.expect(3, &["FAILED", "cannot run scenarios"]);
     assert_eq!(doctor.stderr, run.stderr);
-    assert!(!lab.path("runs").exists());
+    assert!(!dir.path("runs").exists());
 }
 
 #[test]
 fn a_sound_host_passes_with_or_without_root_and_nothing_is_left() {
-    let lab = Lab::new();
+    let dir = TestDir::new();
     for (wrapper, privilege) in [("", "CAP_SYS_ADMIN"), ("as_user", "user namespace")] {
-        let printed = lab.sandbox(&format!("{wrapper} hoptap doctor; test -z \"$(find . /tmp ! -type d)$(ls -A)\""));
+        let printed = dir.sandbox(&format!("{wrapper} hoptap doctor; test -z \"$(find . /tmp ! -type d)$(ls -A)\""));
         printed.expect(0, &[privilege, "over two hops and back", "can run scenarios"]);
         assert!(!printed.stdout.contains("warning") && !printed.stdout.contains(" 0 delivered"), "{printed:?}");
     }
@@ -77,23 +75,23 @@ fn too_few_namespaces() {
 
 #[test]
 fn one_visit_names_several_obstacles() {
-    let printed = Lab::new().sandbox("rm /dev/net/tun; as_user prlimit --nofile=50 hoptap doctor");
+    let printed = TestDir::new().sandbox("rm /dev/net/tun; as_user prlimit --nofile=50 hoptap doctor");
     printed.expect(3, &["modprobe tun", "ulimit -n"]);
 }
 
 #[test]
 fn nodes_have_ipv6_where_a_sysctl_takes_it_from_the_host() {
-    let lab = Lab::new();
-    lab.write("s.toml", sandbox::chain(sandbox::PINGS));
-    lab.sandbox("echo 1 | tee /proc/sys/net/ipv6/conf/*/disable_ipv6; hoptap run s.toml").ok();
+    let dir = TestDir::new();
+    dir.write("s.toml", sandbox::chain(sandbox::PINGS));
+    dir.sandbox("echo 1 | tee /proc/sys/net/ipv6/conf/*/disable_ipv6; hoptap run s.toml").ok();
 }
 
 /// Staged by a `/proc/sys/net` that has only the IPv4 half.
 #[test]
 fn a_kernel_without_ipv6_is_named_and_ipv4_still_works() {
-    let lab = Lab::new();
-    lab.write("s.toml", sandbox::chain("ping -c 1 -W 60 b && ! ip -6 address | grep fd00"));
+    let dir = TestDir::new();
+    dir.write("s.toml", sandbox::chain("ping -c 1 -W 60 b && ! ip -6 address | grep fd00"));
     let setup = "cd /proc/sys/net; files=$(find ipv4 -type f); mount -t tmpfs tmpfs /proc/sys/net
         for file in $files; do mkdir -p /proc/sys/net/${file%/*}; : > /proc/sys/net/$file; done; cd /mnt";
-    lab.sandbox(&format!("{setup}; hoptap run s.toml")).expect(0, &["no IPv6", "ipv6.disable=1"]);
+    dir.sandbox(&format!("{setup}; hoptap run s.toml")).expect(0, &["no IPv6", "ipv6.disable=1"]);
 }

@@ -1,17 +1,15 @@
 //! Sweeps on a real one-node Slurm, which each test starts in namespaces of its own.
 
-mod common;
-mod sweeping;
-
 use std::fs;
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Stdio};
 
-use common::wait_until;
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
-use sweeping::{Study, expect_status};
 use tempfile::TempDir;
+
+use crate::support::sweep::{Study, expect_status};
+use crate::support::wait_until;
 
 const GRID: &str = "seeds = 2\naxes.x = [1, 2, 3]\nexpect = ['square == x * x']";
 
@@ -25,7 +23,7 @@ impl Cluster {
         let files = tempfile::tempdir().unwrap();
         let mut keeper = Command::new("unshare");
         keeper.args(["--net", "--mount-proc", "--uts", "--pid", "--kill-child", "bash"]);
-        keeper.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/sweeping/slurm.sh")).arg(files.path());
+        keeper.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/e2e/support/slurm.sh")).arg(files.path());
         let mut keeper = keeper.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
         let lines = BufReader::new(keeper.stdout.take().unwrap()).lines().map(Result::unwrap);
         let complaints: Vec<_> =

@@ -1,12 +1,10 @@
 //! `node-agent` as a daemon on loopback, with no emulator.
 
-mod agent_support;
-
 use std::fs;
 use std::net::UdpSocket;
 use std::process::Output;
 
-use agent_support::{Lan, command};
+use crate::support::agent::{Lan, command};
 
 fn stderr(output: &Output) -> String {
     String::from_utf8_lossy(&output.stderr).into()

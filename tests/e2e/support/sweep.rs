@@ -5,7 +5,7 @@ use std::fs;
 use std::ops::Deref;
 use std::process::Command;
 
-use crate::common::{HOPTAP, Lab, Printed};
+use super::{HOPTAP, Printed, TestDir};
 
 /// Each run adds a line to `ledger`, and lasts for as long as a file `hold-X` exists.
 pub const SCENARIO: &str = r#"
@@ -25,12 +25,12 @@ printf '{"seed": %d, "letters": %d}' {{ seed }} "$(printf %s {{ word }} | wc -c)
 '''
 "#;
 
-pub struct Study(Lab);
+pub struct Study(TestDir);
 
 impl Deref for Study {
-    type Target = Lab;
+    type Target = TestDir;
 
-    fn deref(&self) -> &Lab {
+    fn deref(&self) -> &TestDir {
         &self.0
     }
 }
@@ -38,7 +38,7 @@ impl Deref for Study {
 impl Study {
     /// `sweep` follows the lines that name the version and the scenario.
     pub fn new(sweep: &str) -> Self {
-        let study = Self(Lab::new());
+        let study = Self(TestDir::new());
         study.write("scenario.toml", SCENARIO);
         study.write("sweep.toml", format!("version = 1\nscenario = \"scenario.toml\"\n{sweep}"));
         study

@@ -1,19 +1,18 @@
 //! Faults on real processes and packets, from `hoptap ctl` and from the scenario; and `hoptap exec`.
 
-mod common;
-
 use std::os::unix::fs::PermissionsExt;
 
-use common::{HOPTAP, Lab, Live, Printed, chain, replies, wait_until};
 use nix::sys::signal::Signal;
 use serde_json::{Value, json};
 
-fn ctl(lab: &Lab, line: &str) -> String {
-    lab.hoptap(&[&["ctl"], &line.split(' ').collect::<Vec<_>>()[..]].concat()).ok()
+use crate::support::{HOPTAP, Live, Printed, TestDir, chain, replies, wait_until};
+
+fn ctl(dir: &TestDir, line: &str) -> String {
+    dir.hoptap(&[&["ctl"], &line.split(' ').collect::<Vec<_>>()[..]].concat()).ok()
 }
 
-fn ctl_json(lab: &Lab, line: &str) -> Value {
-    serde_json::from_str(&ctl(lab, &format!("--json {line}"))).unwrap()
+fn ctl_json(dir: &TestDir, line: &str) -> Value {
+    serde_json::from_str(&ctl(dir, &format!("--json {line}"))).unwrap()
 }
 
 fn wait_for_a_reply(live: &Live) {
@@ -23,8 +22,8 @@ fn wait_for_a_reply(live: &Live) {
 
 #[test]
 fn each_fault_breaks_a_running_ping_and_its_opposite_heals_it() {
-    let lab = Lab::new();
-    let live = lab.start(&chain("", "ping -i 0.02 n1"), &[]).ready();
+    let dir = TestDir::new();
+    let live = dir.start(&chain("", "ping -i 0.02 n1"), &[]).ready();
     let faults = [
         ("crash n3", "restart n3", "no_route"),
         ("sleep n1", "wake n1", "down"),
@@ -35,7 +34,7 @@ fn each_fault_breaks_a_running_ping_and_its_opposite_heals_it() {
     ];
     for (fault, opposite, reason) in faults {
         wait_for_a_reply(&live);
-        ctl(&lab, fault);
+        ctl(&dir, fault);
         let wait_for_drops = || {
             let drops = || live.counter(&format!("net.dropped.{reason}"));
             let before = drops();
@@ -43,10 +42,10 @@ fn each_fault_breaks_a_running_ping_and_its_opposite_heals_it() {
             replies(&live.log("n5")).len()
         };
         assert_eq!(wait_for_drops(), wait_for_drops(), "after `{fault}`, none returns");
-        ctl(&lab, opposite);
+        ctl(&dir, opposite);
     }
     wait_for_a_reply(&live);
-    ctl(&lab, "stop");
+    ctl(&dir, "stop");
     let run = live.finish().passed();
     for kind in ["crash", "restart", "sleep", "wake", "partition", "cut", "heal", "move", "link"] {
         assert!(
@@ -60,45 +59,45 @@ fn each_fault_breaks_a_running_ping_and_its_opposite_heals_it() {
 
 #[test]
 fn a_crash_kills_daemons_too_and_a_restart_boots_afresh() {
-    let lab = Lab::new();
+    let dir = TestDir::new();
     let server =
         "ls /run; touch /run/pid; ip route add 10.9.9.9 dev eth0 && setsid -f flock held sleep 300; echo booted";
-    let live = lab.start(&chain("", server), &[]).ready();
+    let live = dir.start(&chain("", server), &[]).ready();
     let is_held = || {
-        lab.command("flock").arg("-n").arg(live.folder.join("nodes/n5/held")).arg("true").status().unwrap().code()
+        dir.command("flock").arg("-n").arg(live.folder.join("nodes/n5/held")).arg("true").status().unwrap().code()
             == Some(1)
     };
     let booted = |times| {
         live.log("n5") == "lock\nbooted\n".repeat(times)
-            && lab.shell("n5", "grep -l sleep /proc/*/comm").status == Some(0)
+            && dir.shell("n5", "grep -l sleep /proc/*/comm").status == Some(0)
     };
     wait_until("the daemon runs", || booted(1));
     assert!(is_held());
-    ctl(&lab, "crash n5");
+    ctl(&dir, "crash n5");
     wait_until("the daemon is dead", || !is_held());
-    lab.shell("n5", "true").expect(2, &["has crashed", "hoptap ctl restart n5"]);
-    ctl(&lab, "restart n5");
+    dir.shell("n5", "true").expect(2, &["has crashed", "hoptap ctl restart n5"]);
+    ctl(&dir, "restart n5");
     wait_until("the daemon runs again", || booted(2));
-    lab.shell("n5", "ping -c 1 -W 60 n1 && ping -6 -c 1 -W 60 n1").ok();
+    dir.shell("n5", "ping -c 1 -W 60 n1 && ping -6 -c 1 -W 60 n1").ok();
 }
 
 #[test]
 fn pause_stops_the_processes_and_sleep_takes_the_carrier() {
-    let lab = Lab::new();
-    let live = lab.start(&chain("", "echo up; exec sleep 300"), &[]).ready();
+    let dir = TestDir::new();
+    let live = dir.start(&chain("", "echo up; exec sleep 300"), &[]).ready();
     wait_until("it runs", || live.log("n5") == "up\n");
-    let is_stopped = || lab.shell("n5", "cat /proc/2/status").stdout.contains("T (stopped)");
-    ctl(&lab, "pause n5");
+    let is_stopped = || dir.shell("n5", "cat /proc/2/status").stdout.contains("T (stopped)");
+    ctl(&dir, "pause n5");
     wait_until("it is stopped", is_stopped);
-    lab.shell("n1", "ping -c 1 -W 60 n5").ok();
-    ctl(&lab, "resume n5");
+    dir.shell("n1", "ping -c 1 -W 60 n5").ok();
+    ctl(&dir, "resume n5");
     wait_until("it goes on", || !is_stopped());
 
-    ctl(&lab, "sleep n5");
-    lab.shell("n5", "cat /sys/class/net/eth0/carrier; ip link show eth0; ping -c 3 -i 0.01 -W 0.1 n4")
+    ctl(&dir, "sleep n5");
+    dir.shell("n5", "cat /sys/class/net/eth0/carrier; ip link show eth0; ping -c 3 -i 0.01 -W 0.1 n4")
         .expect(1, &["0\n", "NO-CARRIER"]);
-    ctl(&lab, "wake n5");
-    lab.shell("n5", "cat /sys/class/net/eth0/carrier; ping -6 -c 1 -W 60 n4").expect(0, &["1\n"]);
+    ctl(&dir, "wake n5");
+    dir.shell("n5", "cat /sys/class/net/eth0/carrier; ping -6 -c 1 -W 60 n4").expect(0, &["1\n"]);
     let run = live.interrupt().passed();
     // The kernel may try a few reports of its own meanwhile.
     assert!((3.0..8.0).contains(&run.metric("net.dropped.down")) && run.metric("net.dropped.overload") == 0.0);
@@ -113,9 +112,9 @@ fn scripted_and_random_faults_repeat_with_the_seed() {
         events = [{ at = 100, crash = "hub", for = "1min" }]
         faults = [{ crash = "n", fraction = 0.1 }, { sleep = "n1", cycle = 100, share = 0.5 }]
     "#;
-    let lab = Lab::new();
+    let dir = TestDir::new();
     let [first, again, other] = ["1", "1", "2"].map(|seed| {
-        let run = lab.run(scenario, &["--seed", seed]);
+        let run = dir.run(scenario, &["--seed", seed]);
         assert_eq!(run.events("restart"), [json!({ "t": 160.0, "event": "restart", "node": "hub" })]);
         [run.events("crash"), run.events("sleep"), run.events("link_down")]
     });
@@ -126,36 +125,36 @@ fn scripted_and_random_faults_repeat_with_the_seed() {
 
 #[test]
 fn ctl_shows_the_network_as_tables_and_as_json() {
-    let lab = Lab::new();
-    lab.hoptap(&["ctl", "nodes"]).expect(2, &["no run is going"]);
-    let live = lab.start(&chain("", ""), &["--set", "duration=forever"]).ready();
-    assert_eq!(ctl(&lab, "route n1 n4"), "n1 > n2 > n3 > n4  (3 hops)\n");
-    assert_eq!(ctl_json(&lab, "neighbours n2"), json!({ "n2": ["n1", "n3"] }));
-    assert_eq!(ctl_json(&lab, "positions n2"), json!({ "n2": [60.0, 0.0, 0.0] }));
-    ctl(&lab, "crash n3");
-    lab.hoptap(&["ctl", "route", "n1", "n4"]).expect(1, &["no route"]);
-    assert_eq!(ctl_json(&lab, "nodes")[2]["state"], "crashed");
-    assert!(ctl(&lab, "nodes").contains("n3    10.0.0.3  fd00::3  crashed"));
-    assert!(ctl(&lab, "counters").contains("net.dropped.overload"));
-    lab.hoptap(&["ctl", "crash", "n33"]).expect(2, &["no node or group `n33`"]);
+    let dir = TestDir::new();
+    dir.hoptap(&["ctl", "nodes"]).expect(2, &["no run is going"]);
+    let live = dir.start(&chain("", ""), &["--set", "duration=forever"]).ready();
+    assert_eq!(ctl(&dir, "route n1 n4"), "n1 > n2 > n3 > n4  (3 hops)\n");
+    assert_eq!(ctl_json(&dir, "neighbours n2"), json!({ "n2": ["n1", "n3"] }));
+    assert_eq!(ctl_json(&dir, "positions n2"), json!({ "n2": [60.0, 0.0, 0.0] }));
+    ctl(&dir, "crash n3");
+    dir.hoptap(&["ctl", "route", "n1", "n4"]).expect(1, &["no route"]);
+    assert_eq!(ctl_json(&dir, "nodes")[2]["state"], "crashed");
+    assert!(ctl(&dir, "nodes").contains("n3    10.0.0.3  fd00::3  crashed"));
+    assert!(ctl(&dir, "counters").contains("net.dropped.overload"));
+    dir.hoptap(&["ctl", "crash", "n33"]).expect(2, &["no node or group `n33`"]);
     assert!(live.request("{]")["error"].is_string());
 
-    let mode = |path: String| lab.path(&path).metadata().unwrap().permissions().mode() & 0o777;
+    let mode = |path: String| dir.path(&path).metadata().unwrap().permissions().mode() & 0o777;
     assert_eq!([mode("sockets".into()), mode(format!("sockets/{}.sock", live.pid()))], [0o700, 0o600]);
 
-    let _second = lab.start(&chain("", ""), &[]).ready();
-    lab.hoptap(&["ctl", "nodes"]).expect(2, &["2 runs are going", &format!("--run {}", live.pid())]);
-    assert_eq!(ctl_json(&lab, "--run run2 nodes")[2]["state"], "up");
+    let _second = dir.start(&chain("", ""), &[]).ready();
+    dir.hoptap(&["ctl", "nodes"]).expect(2, &["2 runs are going", &format!("--run {}", live.pid())]);
+    assert_eq!(ctl_json(&dir, "--run run2 nodes")[2]["state"], "up");
 }
 
 #[test]
 fn exec_passes_on_input_output_and_status_and_gives_an_interactive_shell() {
-    let lab = Lab::new();
-    let _live = lab.start(&chain("", ""), &[]).ready();
-    lab.shell("n2", "uname -n; ip -brief address; exit 7").expect(7, &["n2\n", "10.0.0.2/32"]);
-    lab.hoptap(&["exec", "n2", "no-such-program"]).expect(127, &["no-such-program"]);
-    let keys = lab.write("keys", "sleep 300 &\nkill %1\ntest -t 0 && echo at-$(uname -n)-$((6 * 7))\nexit 5\n");
-    let mut terminal = lab.command("script");
+    let dir = TestDir::new();
+    let _live = dir.start(&chain("", ""), &[]).ready();
+    dir.shell("n2", "uname -n; ip -brief address; exit 7").expect(7, &["n2\n", "10.0.0.2/32"]);
+    dir.hoptap(&["exec", "n2", "no-such-program"]).expect(127, &["no-such-program"]);
+    let keys = dir.write("keys", "sleep 300 &\nkill %1\ntest -t 0 && echo at-$(uname -n)-$((6 * 7))\nexit 5\n");
+    let mut terminal = dir.command("script");
     terminal
         .args(["-qec", &format!("SHELL=/bin/bash '{HOPTAP}' exec n4"), "/dev/null"])
         .stdin(std::fs::File::open(keys).unwrap());
@@ -167,8 +166,8 @@ fn exec_passes_on_input_output_and_status_and_gives_an_interactive_shell() {
 #[test]
 fn a_stopped_emulator_reports_lateness_and_not_loss() {
     for path in ["io_uring", "epoll"] {
-        let lab = Lab::new();
-        let live = lab.start(&chain("", ""), &["--frame-loop", path, "--set", "radio.rate=1Mbit"]).ready();
+        let dir = TestDir::new();
+        let live = dir.start(&chain("", ""), &["--frame-loop", path, "--set", "radio.rate=1Mbit"]).ready();
         let (sender, _receiver) = (live.socket("n1", "0.0.0.0:0"), live.socket("n2", "0.0.0.0:7000"));
         live.signal(Signal::SIGSTOP);
         let threads = || std::fs::read_dir(format!("/proc/{}/task", live.pid())).unwrap().flatten();

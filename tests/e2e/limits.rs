@@ -1,23 +1,21 @@
 //! Input past a limit is refused by name, within a cap on memory and processor time; input well within it is not.
 
-mod common;
-
-use common::{HOPTAP, Lab, Printed};
+use crate::support::{HOPTAP, Printed, TestDir};
 
 const NODE: &str = "[[nodes]]\nname = 'n'\n";
 
 /// The caps leave room for an unoptimised build. A program that meets one is killed, and has no exit status.
-fn capped(lab: &Lab, arguments: &[&str]) -> Printed {
-    lab.command("prlimit").args(["--as=1000000000", "--cpu=60", HOPTAP]).args(arguments).output().unwrap().into()
+fn capped(dir: &TestDir, arguments: &[&str]) -> Printed {
+    dir.command("prlimit").args(["--as=1000000000", "--cpu=60", HOPTAP]).args(arguments).output().unwrap().into()
 }
 
 #[track_caller]
 fn assert_refused(scenario: &str, cause: &str) {
-    let lab = Lab::new();
-    lab.write("s.toml", scenario);
-    let printed = capped(&lab, &["run", "s.toml", "--set", "duration=1"]);
+    let dir = TestDir::new();
+    dir.write("s.toml", scenario);
+    let printed = capped(&dir, &["run", "s.toml", "--set", "duration=1"]);
     printed.expect(2, &["s.toml", cause]);
-    assert!(printed.stderr.len() < 2000 && !lab.path("runs").exists(), "{printed:?}");
+    assert!(printed.stderr.len() < 2000 && !dir.path("runs").exists(), "{printed:?}");
 }
 
 fn lines(count: usize, line: impl Fn(usize) -> String) -> String {
@@ -46,10 +44,10 @@ fn crowds() {
 #[test]
 fn file_size() {
     assert_refused(&"# padding\n".repeat(500_000), "limit of 4 MiB");
-    let lab = Lab::new();
-    capped(&lab, &["run", "/dev/zero"]).expect(2, &["/dev/zero"]);
-    lab.command("sh").args(["-c", "yes '# padding' | head -c 50000000 | gzip -1 > s.toml.gz"]).status().unwrap();
-    capped(&lab, &["run", "s.toml.gz"]).expect(2, &["limit of 4 MiB", "gunzip"]);
+    let dir = TestDir::new();
+    capped(&dir, &["run", "/dev/zero"]).expect(2, &["/dev/zero"]);
+    dir.command("sh").args(["-c", "yes '# padding' | head -c 50000000 | gzip -1 > s.toml.gz"]).status().unwrap();
+    capped(&dir, &["run", "s.toml.gz"]).expect(2, &["limit of 4 MiB", "gunzip"]);
 }
 
 #[test]
@@ -119,8 +117,8 @@ fn the_work_of_all_templates() {
 
 #[test]
 fn the_largest_real_scenario_is_within_them() {
-    let lab = Lab::new();
+    let dir = TestDir::new();
     let command = lines(20, |n| format!("  --some-option-{n} {{{{ index + {n} }}}} \\"));
-    lab.write("s.toml", format!("duration = 1\n{NODE}count = 20000\nrun = '''daemon {command}'''"));
-    capped(&lab, &["check", "s.toml"]).expect(0, &["20,000 nodes", "valid"]);
+    dir.write("s.toml", format!("duration = 1\n{NODE}count = 20000\nrun = '''daemon {command}'''"));
+    capped(&dir, &["check", "s.toml"]).expect(0, &["20,000 nodes", "valid"]);
 }

@@ -1,17 +1,15 @@
 //! A host of a test's own, for trying hoptap where things are missing: a mount and a network namespace with their own
 //! `/dev/net/tun`, `/run` and `/tmp`. Nothing that a script mounts or sets there reaches the real host.
 
-#![allow(dead_code, reason = "each test program uses its own part of this")]
-
 use std::path::Path;
 use std::process::Command;
 
-use crate::common::{HOPTAP, Lab, Printed};
+use super::{HOPTAP, Printed, TestDir};
 
 /// The id of the user that `as_user` becomes.
 pub const USER: u32 = 54321;
 
-/// The lab's folder is `/mnt`, and the programs are in `/opt`, where any user can reach them.
+/// The test's folder is `/mnt`, and the programs are in `/opt`, where any user can reach them.
 const PRELUDE: &str = r#"
 mount -t tmpfs tmpfs /dev/net
 mknod -m 0666 /dev/net/tun c 10 200
@@ -27,7 +25,7 @@ as_user() { setpriv --reuid "$USER_ID" --regid "$USER_ID" --clear-groups "$@"; }
 await() { for _ in $(seq 1200); do "$@" >/dev/null 2>&1 && return; sleep 0.1; done; "$@"; }
 "#;
 
-impl Lab {
+impl TestDir {
     /// A shell script that runs as root on such a host, and stops at its first failure. `as_user COMMAND` runs a
     /// command without any privilege, and `await COMMAND` repeats one until it succeeds.
     pub fn sandbox_command(&self, script: &str) -> Command {

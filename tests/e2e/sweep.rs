@@ -1,17 +1,15 @@
 //! Sweeps of real runs: their results, and how they bear kills, changes, shards and overload.
 
-mod common;
-mod sweeping;
-
 use std::collections::BTreeSet;
 use std::fs;
 use std::process::Stdio;
 use std::time::Duration;
 
-use common::wait_until;
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
-use sweeping::{SCENARIO, Study, expect_status};
+
+use crate::support::sweep::{SCENARIO, Study, expect_status};
+use crate::support::wait_until;
 
 const GRID: &str = "seeds = 2\naxes.x = [1, 2, 3]\n";
 const ALL_RUNS: [&str; 6] = ["1 1 1", "1 2 1", "2 1 4", "2 2 4", "3 1 9", "3 2 9"];

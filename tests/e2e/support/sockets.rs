@@ -8,7 +8,7 @@ use std::os::unix::net::UnixStream;
 use nix::sched::{CloneFlags, setns};
 use serde_json::{Value, json};
 
-use super::{Live, PATIENCE};
+use super::{Live, TIMEOUT};
 
 impl Live {
     /// Sends one line to the control socket, as any user's script would, and gives the answer.
@@ -28,7 +28,7 @@ impl Live {
             UdpSocket::bind(address).unwrap()
         };
         let socket = std::thread::spawn(open).join().unwrap();
-        socket.set_read_timeout(Some(PATIENCE)).unwrap();
+        socket.set_read_timeout(Some(TIMEOUT)).unwrap();
         socket
     }
 

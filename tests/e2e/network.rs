@@ -1,8 +1,6 @@
 //! Stock programs over several hops, on both paths of the frame loop with both kinds of routing, and with offload.
 
-mod common;
-
-use common::{Lab, chain, replies};
+use crate::support::{TestDir, chain, replies};
 
 fn each_mode(mut test: impl FnMut(&[&str])) {
     for path in ["io_uring", "epoll"] {
@@ -16,7 +14,7 @@ fn each_mode(mut test: impl FnMut(&[&str])) {
 fn ping_and_traceroute_see_four_real_hops() {
     let client = "set -e; for v in -4 -6; do ping $v -c 1 -W 60 n5; traceroute $v -q 1 -N 1 -w 60,0,0 n5; done";
     each_mode(|mode| {
-        let run = Lab::new().run(&chain(client, ""), mode);
+        let run = TestDir::new().run(&chain(client, ""), mode);
         let log = run.log("n1");
         assert_eq!(log.matches("ttl=61").count(), 2, "{log}");
         assert!(replies(&log).iter().all(|(_, round_trip)| *round_trip >= 8.0), "a delay is never cut short: {log}");
@@ -39,12 +37,12 @@ fn tcp_udp_and_fragments_arrive_whole_and_relays_send_no_redirects() {
             ping $v -c 1 -W 60 -s 20000 n5
         done";
     each_mode(|mode| {
-        let lab = Lab::new();
-        let live = lab.start(&chain("", "iperf3 -s"), mode).ready();
-        let log = lab.shell("n1", client).ok();
+        let dir = TestDir::new();
+        let live = dir.start(&chain("", "iperf3 -s"), mode).ready();
+        let log = dir.shell("n1", client).ok();
         assert_eq!((log.matches("iperf Done").count(), log.matches("20008 bytes from").count()), (4, 2), "{log}");
         for node in ["n1", "n2", "n3", "n4", "n5"] {
-            let counters = lab.shell(node, "nstat -asz | grep -E 'CsumErrors|OutRedirects|InHdrErrors'").ok();
+            let counters = dir.shell(node, "nstat -asz | grep -E 'CsumErrors|OutRedirects|InHdrErrors'").ok();
             let is_zero = |line: &str| line.split_whitespace().nth(1) == Some("0");
             assert!(counters.lines().count() >= 8 && counters.lines().all(is_zero), "{node}: {counters}");
         }
@@ -54,10 +52,10 @@ fn tcp_udp_and_fragments_arrive_whole_and_relays_send_no_redirects() {
 
 #[test]
 fn with_offload_the_radio_still_acts_on_each_segment() {
-    let lab = Lab::new();
-    let live = lab.start(&chain("", "iperf3 -s"), &["--set", "offload=true", "--set", "radio.loss=0.002"]).ready();
-    lab.shell("n1", "until iperf3 -c n5 -n 20M; do sleep 0.1; done").ok();
-    let packets: f64 = lab.shell("n5", "cat /sys/class/net/eth0/statistics/rx_packets").ok().trim().parse().unwrap();
+    let dir = TestDir::new();
+    let live = dir.start(&chain("", "iperf3 -s"), &["--set", "offload=true", "--set", "radio.loss=0.002"]).ready();
+    dir.shell("n1", "until iperf3 -c n5 -n 20M; do sleep 0.1; done").ok();
+    let packets: f64 = dir.shell("n5", "cat /sys/class/net/eth0/statistics/rx_packets").ok().trim().parse().unwrap();
     let run = live.interrupt().passed();
     let frames = run.summary()["nodes"][4]["delivered"].as_f64().unwrap();
     assert!(frames > 10_000.0 && packets < frames / 1.5, "{frames} frames in {packets} packets");
@@ -70,10 +68,10 @@ fn pings_return_at_the_power_of_the_loss_and_the_seed_picks_which() {
     const COUNTED: u32 = 600;
     // ping does not wait long for its last replies, so those are not counted.
     let scenario = chain("ping -c 900 -i 0.002 n5", "");
-    let lab = Lab::new();
+    let dir = TestDir::new();
     let modes: [&[&str]; 4] = [&[], &["--frame-loop", "epoll"], &["--set", "routing=cut-through"], &["--seed", "2"]];
     let [first, same, cut_through, other] = modes.map(|mode| {
-        let log = lab.run(&scenario, &[mode, &["--set", "radio.loss=0.05"]].concat()).log("n1");
+        let log = dir.run(&scenario, &[mode, &["--set", "radio.loss=0.05"]].concat()).log("n1");
         replies(&log).into_iter().map(|(number, _)| number).filter(|number| *number <= COUNTED).collect::<Vec<_>>()
     });
     // 0.95^8 of 600 is 398, with a standard deviation of 11.6.
@@ -99,7 +97,7 @@ fn nodes_out_of_range_exchange_nothing() {
         wait = true
     "#;
     for (routing, no_route, range) in [("routing=least-hop", 4.0, 2.0), ("routing=none", 0.0, 6.0)] {
-        let run = Lab::new().run(scenario, &["--set", routing]);
+        let run = TestDir::new().run(scenario, &["--set", routing]);
         let found = ["net.delivered", "net.dropped.no_route", "net.dropped.range"].map(|name| run.metric(name));
         assert_eq!(found, [0.0, no_route, range], "{routing}");
         run.printed.expect(0, &["mostly partitioned"]);
@@ -109,8 +107,8 @@ fn nodes_out_of_range_exchange_nothing() {
 #[test]
 fn broadcast_and_multicast_go_one_hop() {
     for routing in ["routing=least-hop", "routing=cut-through", "routing=none"] {
-        let lab = Lab::new();
-        let live = lab.start(&chain("", ""), &["--set", routing]).ready();
+        let dir = TestDir::new();
+        let live = dir.start(&chain("", ""), &["--set", routing]).ready();
         for group in ["255.255.255.255:7000", "10.0.255.255:7000", "224.0.0.1:7000", "[ff02::1]:7000"] {
             let any = if group.starts_with('[') { "[::]:7000" } else { "0.0.0.0:7000" };
             let [sender, receivers @ ..] = ["n3", "n2", "n4"].map(|node| live.socket(node, any));
@@ -142,7 +140,7 @@ fn every_nodes_first_command_finds_a_home_of_its_own_that_is_ready() {
             echo $(uname -n) $(cat /run/own /sys/class/net/eth0/address) ${PWD##*/} $HOPTAP_NODE
             ! ip address | grep tentative'''
     "#;
-    let run = Lab::new().run(scenario, &[]);
+    let run = TestDir::new().run(scenario, &[]);
     for n in 1..=80 {
         assert_eq!(run.log(&format!("n{n}")), format!("n{n} n{n} 02:00:00:00:00:{n:02x} n{n} n{n}\n"));
     }
@@ -151,13 +149,13 @@ fn every_nodes_first_command_finds_a_home_of_its_own_that_is_ready() {
 
 #[test]
 fn a_relays_own_firewall_is_real() {
-    let lab = Lab::new();
-    let live = lab.start(&chain("", ""), &[]).ready();
-    lab.shell("n1", "ping -c 1 -W 60 n5").ok();
-    lab.shell("n3", "nft 'add table ip t; add chain ip t c { type filter hook forward priority 0; policy drop; }'")
+    let dir = TestDir::new();
+    let live = dir.start(&chain("", ""), &[]).ready();
+    dir.shell("n1", "ping -c 1 -W 60 n5").ok();
+    dir.shell("n3", "nft 'add table ip t; add chain ip t c { type filter hook forward priority 0; policy drop; }'")
         .ok();
-    lab.shell("n1", "ping -c 1 -W 0.5 n5").expect(1, &[]);
-    lab.shell("n1", "ping -c 1 -W 60 n3").ok();
+    dir.shell("n1", "ping -c 1 -W 0.5 n5").expect(1, &[]);
+    dir.shell("n1", "ping -c 1 -W 60 n3").ok();
     assert_eq!(live.counter("net.transmissions"), 8.0 + 2.0 + 4.0);
 }
 
@@ -173,7 +171,7 @@ fn link_changes_come_at_their_exact_times_at_any_time_scale() {
         events = [{ at = 0, move = "car", to = [200, 0], speed = 10 }]
     "#;
     for scale in ["time_scale=20", "time_scale=100000"] {
-        let run = Lab::new().run(scenario, &["--set", scale]);
+        let run = TestDir::new().run(scenario, &["--set", scale]);
         let times = ["link_up", "link_down"].map(|kind| {
             run.events(kind).iter().map(|event| (event["t"].as_f64().unwrap() * 1e6).round()).collect::<Vec<_>>()
         });

@@ -2,14 +2,11 @@
 //!
 //! All share one release build, in `target/release`. Only the git checkout's own crates are built again, unoptimised.
 
-mod common;
-mod sandbox;
-
 use std::path::Path;
 use std::process::Command;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use common::{HOPTAP, Lab, Printed};
+use crate::support::{HOPTAP, Printed, TestDir};
 
 const CHECKOUT: &str = env!("CARGO_MANIFEST_DIR");
 
@@ -19,8 +16,8 @@ fn turn() -> MutexGuard<'static, ()> {
     TURN.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn tool(lab: &Lab, program: &str) -> Command {
-    let mut command = lab.command(program);
+fn tool(dir: &TestDir, program: &str) -> Command {
+    let mut command = dir.command(program);
     command.env("CARGO_TARGET_DIR", Path::new(HOPTAP).ancestors().nth(2).unwrap());
     command
 }
@@ -33,8 +30,8 @@ fn succeed(command: &mut Command) -> String {
 /// Runs `script` on a host whose `/usr` and `/etc` take changes without passing them on, and that has neither the
 /// checkout nor its build. `try_it` there runs `fcpp`.
 #[track_caller]
-fn on_a_new_host(lab: &Lab, script: &str) -> Printed {
-    let printed = lab.sandbox(&format!(
+fn on_a_new_host(dir: &TestDir, script: &str) -> Printed {
+    let printed = dir.sandbox(&format!(
         "for folder in usr etc; do
            mkdir /tmp/$folder /tmp/$folder.work
            mount -t overlay -o lowerdir=/$folder,upperdir=/tmp/$folder,workdir=/tmp/$folder.work overlay /$folder
@@ -46,43 +43,43 @@ fn on_a_new_host(lab: &Lab, script: &str) -> Printed {
          {script}"
     ));
     printed.expect(0, &["80 nodes", "cache.actual_p", "Passed."]);
-    assert!(lab.read("out/report.html").contains("cache.actual_p"));
+    assert!(dir.read("out/report.html").contains("cache.actual_p"));
     printed
 }
 
 #[test]
 fn cargo_installs_from_a_path() {
-    let (lab, _turn) = (Lab::new(), turn());
-    succeed(tool(&lab, env!("CARGO")).args(["install", "--locked", "--root", "prefix", "--path", CHECKOUT]));
-    on_a_new_host(&lab, "try_it");
+    let (dir, _turn) = (TestDir::new(), turn());
+    succeed(tool(&dir, env!("CARGO")).args(["install", "--locked", "--root", "prefix", "--path", CHECKOUT]));
+    on_a_new_host(&dir, "try_it");
 }
 
 #[test]
 fn cargo_installs_the_last_commit_from_a_git_url() {
-    let (lab, _turn) = (Lab::new(), turn());
-    let lock = succeed(lab.command("git").args(["-C", CHECKOUT, "show", "HEAD:Cargo.lock"]));
+    let (dir, _turn) = (TestDir::new(), turn());
+    let lock = succeed(dir.command("git").args(["-C", CHECKOUT, "show", "HEAD:Cargo.lock"]));
     let own = lock.split("[[package]]").filter(|package| !package.contains("source = "));
     let names = own.filter_map(|package| package.split_once("name = ")?.1.lines().next());
     let unoptimised = names.map(|name| format!("--config=profile.release.package.{name}.opt-level=0"));
     let arguments = ["install", "--locked", "--root", "prefix", "--git", &format!("file://{CHECKOUT}")];
-    succeed(tool(&lab, env!("CARGO")).args(arguments).args(unoptimised));
-    on_a_new_host(&lab, "try_it");
+    succeed(tool(&dir, env!("CARGO")).args(arguments).args(unoptimised));
+    on_a_new_host(&dir, "try_it");
 }
 
 #[test]
 fn the_deb_and_the_tarball_install_all_their_parts() {
-    let (lab, _turn) = (Lab::new(), turn());
-    succeed(tool(&lab, &format!("{CHECKOUT}/scripts/package")).arg("dist"));
+    let (dir, _turn) = (TestDir::new(), turn());
+    succeed(tool(&dir, &format!("{CHECKOUT}/scripts/package")).arg("dist"));
     let parts = "try_it
         man -w hoptap hoptap-run node-agent node-agent-cache
         bash -ec 'for program in hoptap node-agent; do . $0/share/bash-completion/completions/$program; complete -p $program; done' $prefix
         test -s $prefix/share/fish/vendor_completions.d/hoptap.fish
         test -s $prefix/share/zsh/*/_hoptap
         test -s $prefix/share/hoptap/node-agent.lua";
-    on_a_new_host(&lab, &format!("prefix=/usr/local; tar -xf dist/*.tar.gz -C $prefix --strip-components 1; {parts}"));
+    on_a_new_host(&dir, &format!("prefix=/usr/local; tar -xf dist/*.tar.gz -C $prefix --strip-components 1; {parts}"));
 
     let printed = on_a_new_host(
-        &lab,
+        &dir,
         &format!(
             "mkdir -p /etc/apparmor.d/abi /tmp/dpkg; touch /etc/apparmor.d/abi/4.0
              # The package database is a copy, and no AppArmor of the real host's is told of the profile.
@@ -101,14 +98,14 @@ fn the_deb_and_the_tarball_install_all_their_parts() {
 
 #[test]
 fn the_demo_runs_or_says_what_it_lacks() {
-    let (lab, _turn) = (Lab::new(), turn());
+    let (dir, _turn) = (TestDir::new(), turn());
     let demo = format!("{CHECKOUT}/scripts/demo");
-    let printed = succeed(tool(&lab, &demo).args(["--set", "duration=5min", "--set", "time_scale=30"]));
+    let printed = succeed(tool(&dir, &demo).args(["--set", "duration=5min", "--set", "time_scale=30"]));
     assert!(printed.contains("Passed. See runs/fcpp-"), "{printed}");
 
     let with_cargo = |body: &str| {
         let script = format!("printf '#!/bin/sh\\n{body}' > cargo; chmod +x cargo; PATH=$PWD:$PATH exec \"$0\"");
-        Printed::from(lab.command("sh").args(["-c", &script, &demo]).output().unwrap())
+        Printed::from(dir.command("sh").args(["-c", &script, &demo]).output().unwrap())
     };
     with_cargo("exit 127").expect(3, &["there is no cargo", "rustup"]);
     with_cargo("echo cargo 1.65.0").expect(3, &["this is Rust 1.65.0", "rustup update"]);

@@ -1,11 +1,9 @@
 //! The manual's examples work, and its links lead somewhere.
 
-mod common;
-
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use common::{HOPTAP, Lab, Printed};
+use crate::support::{HOPTAP, Printed, TestDir};
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
@@ -22,37 +20,38 @@ fn blocks<'a>(page: &'a str, language: &'a str) -> impl Iterator<Item = &'a str>
 }
 
 /// Types a page's shell blocks into one shell, which stops at the first failure.
-fn follow(lab: &Lab, page: &str) -> Printed {
+fn follow(dir: &TestDir, page: &str) -> Printed {
     let text = fs::read_to_string(format!("{ROOT}/docs/{page}")).unwrap();
     let path = format!("{}:{}", Path::new(HOPTAP).parent().unwrap().display(), std::env::var("PATH").unwrap());
     let script = blocks(&text, "sh").chain(["wait"]).collect::<String>();
-    lab.command("timeout").args(["120", "sh", "-ec", &script]).env("PATH", path).output().unwrap().into()
+    dir.command("timeout").args(["120", "sh", "-ec", &script]).env("PATH", path).output().unwrap().into()
 }
 
 #[test]
 fn the_tutorial_passes_and_then_fails_as_it_says() {
-    let lab = Lab::new();
-    follow(&lab, "own-program.md").expect(0, &["Passed.", "exit status 1: the expectation failed"]);
+    let dir = TestDir::new();
+    follow(&dir, "own-program.md").expect(0, &["Passed.", "exit status 1: the expectation failed"]);
     for file in ["nodes/walker1/stdout.log", "report.html", "capture.pcapng"] {
-        assert!(lab.path("first").join(file).exists(), "{file}");
+        assert!(dir.path("first").join(file).exists(), "{file}");
     }
 }
 
 #[test]
 fn the_control_session_works() {
-    follow(&Lab::new(), "control.md").expect(0, &["first > relay1 > relay2 > relay3 > last", "10.0.0.3/32", "crashed"]);
+    follow(&TestDir::new(), "control.md")
+        .expect(0, &["first > relay1 > relay2 > relay3 > last", "10.0.0.3/32", "crashed"]);
 }
 
 #[test]
 fn every_scenario_in_the_manual_is_valid() {
-    let (lab, mut checked) = (Lab::new(), 0);
+    let (dir, mut checked) = (TestDir::new(), 0);
     for (path, page) in pages() {
         // One that needs a trace file is tested with its format.
         let is_whole =
             |block: &&str| (block.contains("[[nodes]]") || block.contains("\nnodes = [")) && !block.contains("trace =");
         for scenario in blocks(&page, "toml").filter(is_whole) {
-            lab.write("example.toml", scenario);
-            let printed = lab.hoptap(&["check", "example.toml"]);
+            dir.write("example.toml", scenario);
+            let printed = dir.hoptap(&["check", "example.toml"]);
             assert_eq!(printed.status, Some(0), "{}: {}", path.display(), printed.stderr);
             checked += 1;
         }

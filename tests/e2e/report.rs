@@ -1,13 +1,11 @@
 //! Reports of real runs, in a real browser.
 
-mod browser;
-mod common;
-
 use std::fs;
 
-use browser::Browser;
-use common::Lab;
 use serde_json::json;
+
+use crate::support::TestDir;
+use crate::support::browser::Browser;
 
 /// The relay stands in the middle of the map, and is down from 8 s to 14 s. The walker leaves its range at 16 s.
 const SCENARIO: &str = r#"
@@ -43,8 +41,8 @@ const HOME_KEY: &str = "\u{e011}";
 
 #[test]
 fn the_replay_can_be_played_scrubbed_and_questioned() {
-    let lab = Lab::new();
-    let page = Browser::open(&lab.run(SCENARIO, &[]).folder.join("report.html"));
+    let dir = TestDir::new();
+    let page = Browser::open(&dir.run(SCENARIO, &[]).folder.join("report.html"));
     let picture = || page.evaluate("$('#map').toDataURL()");
     assert!(page.text("#verdict").starts_with("passed"));
     assert!(page.text("#now").starts_with("2 links · 100% connected"), "{}", page.text("#now"));
@@ -95,15 +93,15 @@ fn a_chain_with_no_positions_is_laid_out_as_a_line_even_without_its_summary() {
     let links: Vec<_> = (1..5).map(|n| format!("{{ between = ['n{n}', 'n{}'], up = true }}", n + 1)).collect();
     let scenario =
         format!("duration = 0.3\nnodes = [{{ name = 'n', count = 5, range = 0 }}]\nlinks = [{}]", links.join(","));
-    let lab = Lab::new();
-    let report = lab.run(&format!("version = 1\n{scenario}"), &[]).folder.join("report.html");
+    let dir = TestDir::new();
+    let report = dir.run(&format!("version = 1\n{scenario}"), &[]).folder.join("report.html");
     let first = fs::read(&report).unwrap();
     fs::remove_file(&report).unwrap();
-    lab.hoptap(&["report", "run1"]).ok();
+    dir.hoptap(&["report", "run1"]).ok();
     assert!(fs::read(&report).unwrap() == first, "the folder alone gives the same page");
 
-    fs::remove_file(lab.path("run1/summary.json")).unwrap();
-    lab.hoptap(&["report", "run1"]).ok();
+    fs::remove_file(dir.path("run1/summary.json")).unwrap();
+    dir.hoptap(&["report", "run1"]).ok();
     let page = Browser::open(&report);
     assert_eq!(page.text("#verdict"), "unfinished");
     page.click("#map");
@@ -113,13 +111,13 @@ fn a_chain_with_no_positions_is_laid_out_as_a_line_even_without_its_summary() {
 
 #[test]
 fn the_page_of_a_sweep_has_its_plots_and_tables() {
-    let lab = Lab::new();
+    let dir = TestDir::new();
     let scenario =
         "version = 1\nduration = 0.4\ntime_scale = 8\nvars.x = 1\nnodes = [{ name = 'n' }]\nmetrics.twice = '2 * x'";
-    lab.write("scenario.toml", scenario);
-    lab.write("sweep.toml", "version = 1\nscenario = 'scenario.toml'\naxes.x = [1, 5]");
-    lab.hoptap(&["sweep", "sweep.toml", "--out", "out"]).ok();
-    let page = Browser::open(&lab.path("out/report.html"));
+    dir.write("scenario.toml", scenario);
+    dir.write("sweep.toml", "version = 1\nscenario = 'scenario.toml'\naxes.x = [1, 5]");
+    dir.hoptap(&["sweep", "sweep.toml", "--out", "out"]).ok();
+    let page = Browser::open(&dir.path("out/report.html"));
     assert_eq!(page.text("figcaption"), "twice against x");
     page.click("#means th:nth-child(3)");
     assert!(page.text("#means tbody tr").starts_with("5\t1\t10"));
