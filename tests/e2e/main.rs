@@ -20,6 +20,7 @@ mod manual;
 mod network;
 mod new;
 mod radio;
+mod release;
 mod report;
 mod rootless;
 mod runs;
