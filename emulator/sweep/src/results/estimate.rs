@@ -1,9 +1,9 @@
 //! Means with their 95% confidence intervals.
 
-use std::f64::consts::{FRAC_2_PI, FRAC_PI_2};
 use std::fmt;
 
 use hoptap_chart::number;
+use statrs::distribution::{ContinuousCDF, StudentsT};
 
 /// What the runs of one point say about one quantity.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -50,23 +50,7 @@ impl fmt::Display for Estimate {
 
 /// The t that Student's distribution exceeds in size with probability 0.05.
 fn student_95(freedom: usize) -> f64 {
-    // The chance of |T| < √ν·tan θ, by Abramowitz and Stegun's 26.7.3 and 26.7.4.
-    let within = |angle: f64| {
-        let (sin, cos) = angle.sin_cos();
-        let odd = freedom % 2;
-        let (mut term, mut sum) = (cos.powi(odd as i32), 0.0);
-        for power in (odd..freedom.saturating_sub(1)).step_by(2) {
-            sum += term;
-            term *= cos * cos * (power + 1) as f64 / (power + 2) as f64;
-        }
-        if odd == 1 { FRAC_2_PI * (angle + sin * sum) } else { sin * sum }
-    };
-    let [mut low, mut high] = [0.0, FRAC_PI_2];
-    for _ in 0..50 {
-        let middle = f64::midpoint(low, high);
-        *(if within(middle) < 0.95 { &mut low } else { &mut high }) = middle;
-    }
-    (freedom as f64).sqrt() * low.tan()
+    StudentsT::new(0.0, 1.0, freedom as f64).expect("an interval has at least two runs").inverse_cdf(0.975)
 }
 
 #[cfg(test)]
@@ -75,9 +59,16 @@ mod tests {
 
     #[test]
     fn quantiles_agree_with_the_printed_tables() {
-        for (freedom, t) in
-            [(1, 12.7062), (2, 4.3027), (3, 3.1824), (4, 2.7764), (9, 2.2622), (30, 2.0423), (1000, 1.9623)]
-        {
+        for (freedom, t) in [
+            (1, 12.7062),
+            (2, 4.3027),
+            (3, 3.1824),
+            (4, 2.7764),
+            (9, 2.2622),
+            (30, 2.0423),
+            (1000, 1.9623),
+            (100_000, 1.96),
+        ] {
             assert!((student_95(freedom) - t).abs() < 6e-5, "{freedom}: {}", student_95(freedom));
         }
     }
