@@ -1,4 +1,4 @@
-//! Each obstacle that a host can have: `doctor` and `run` name the same cause and the same mend.
+//! Each obstacle that a host can have: `doctor` and `run` name the same cause and the same fix.
 
 use crate::support::TestDir;
 use crate::support::sandbox;

@@ -104,7 +104,7 @@ fn two_hundred_runs_killed_at_random_moments_leave_nothing() {
 }
 
 #[test]
-fn each_polite_signal_writes_the_run_folder_and_ends_the_daemons() {
+fn each_catchable_signal_writes_the_run_folder_and_ends_the_daemons() {
     for signal in [Signal::SIGINT, Signal::SIGTERM] {
         let dir = TestDir::new();
         let live = dir.start(DAEMONS, &[]).ready();

@@ -14,21 +14,21 @@ use crate::support::wait_until;
 const GRID: &str = "seeds = 2\naxes.x = [1, 2, 3]\nexpect = ['square == x * x']";
 
 struct Cluster {
-    keeper: Child,
+    init: Child,
     files: TempDir,
 }
 
 impl Cluster {
     fn start() -> Self {
         let files = tempfile::tempdir().unwrap();
-        let mut keeper = Command::new("unshare");
-        keeper.args(["--net", "--mount-proc", "--uts", "--pid", "--kill-child", "bash"]);
-        keeper.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/e2e/support/slurm.sh")).arg(files.path());
-        let mut keeper = keeper.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-        let lines = BufReader::new(keeper.stdout.take().unwrap()).lines().map(Result::unwrap);
+        let mut init = Command::new("unshare");
+        init.args(["--net", "--mount-proc", "--uts", "--pid", "--kill-child", "bash"]);
+        init.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/e2e/support/slurm.sh")).arg(files.path());
+        let mut init = init.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        let lines = BufReader::new(init.stdout.take().unwrap()).lines().map(Result::unwrap);
         let complaints: Vec<_> =
             lines.chain(["it ended; this test needs root".into()]).take_while(|line| line != "ready").collect();
-        let cluster = Self { keeper, files };
+        let cluster = Self { init, files };
         assert!(complaints.is_empty(), "{}", complaints.join("\n"));
         cluster
     }
@@ -36,8 +36,8 @@ impl Cluster {
     /// The same command, as on the cluster's login node.
     fn enter(&self, command: &Command) -> Command {
         let mut inside = Command::new("nsenter");
-        inside.args(["--net", "--mount", "--uts", "--target", &self.keeper.id().to_string()]);
-        inside.arg(format!("--pid=/proc/{}/ns/pid_for_children", self.keeper.id()));
+        inside.args(["--net", "--mount", "--uts", "--target", &self.init.id().to_string()]);
+        inside.arg(format!("--pid=/proc/{}/ns/pid_for_children", self.init.id()));
         inside.envs(command.get_envs().filter_map(|(name, value)| Some((name, value?))));
         inside.args(command.get_current_dir().map(|folder| format!("--wdns={}", folder.display())));
         inside
@@ -55,7 +55,7 @@ impl Cluster {
 impl Drop for Cluster {
     fn drop(&mut self) {
         // Waiting closes its standard input first.
-        let _ = self.keeper.wait();
+        let _ = self.init.wait();
     }
 }
 
@@ -87,11 +87,11 @@ fn an_interruption_cancels_the_job_and_a_detached_one_finishes_the_work() {
     assert_eq!(sweep.wait().unwrap().code(), Some(130));
     wait_until("the job has left the queue", || cluster.queue().is_empty());
 
-    study.write("ledger", "");
+    study.write("started", "");
     expect_status(0, &mut cluster.enter(&study.sweep("--out out --slurm=2 --detach")));
     assert!(!cluster.queue().is_empty());
     fs::remove_file(study.path("hold-2")).unwrap();
     wait_until("the job is over", || cluster.queue().is_empty());
     assert_eq!(study.columns("out/results.csv", &["square"]), ["1", "1", "4", "4", "9", "9"]);
-    assert!(!study.read("ledger").contains("1 1"), "a finished run is not made again");
+    assert!(!study.read("started").contains("1 1"), "a finished run is not made again");
 }

@@ -20,8 +20,8 @@ fn runs(study: &Study, folder: &str) -> Vec<String> {
 
 /// The runs, as `X SEED`, that were begun since this was last asked.
 fn begun(study: &Study) -> Vec<String> {
-    let lines: BTreeSet<_> = study.read("ledger").lines().map(String::from).collect();
-    study.write("ledger", "");
+    let lines: BTreeSet<_> = study.read("started").lines().map(String::from).collect();
+    study.write("started", "");
     lines.into_iter().collect()
 }
 
@@ -84,7 +84,7 @@ fn a_stopped_sweep_leaves_no_process_and_goes_on_where_it_was() {
         let study = Study::new(GRID);
         study.write("hold-3", "");
         let mut sweep = study.sweep("--out out --jobs 1 --quiet").stdout(Stdio::null()).spawn().unwrap();
-        wait_until("the third run has begun", || study.read("ledger").contains("3 1"));
+        wait_until("the third run has begun", || study.read("started").contains("3 1"));
         assert!(expect_status(2, &mut study.sweep("--out out")).contains("another sweep is at work"));
         let processes = descendants(sweep.id());
         assert!(processes.len() > 1);
@@ -145,7 +145,7 @@ fn a_run_that_fell_behind_is_repeated_and_then_slowed() {
     let mut sweep = study.sweep("--out out --quiet").stdout(Stdio::null()).spawn().unwrap();
     // Two stalls are enough, unless the machine under this one stalls too and they are put down to that.
     for attempt in 1..=6 {
-        wait_until("an attempt has begun", || study.read("ledger").lines().count() == attempt);
+        wait_until("an attempt has begun", || study.read("started").lines().count() == attempt);
         if study.read("out/runs/default/seed-1/scenario.toml").contains("time_scale = 4") {
             assert!(attempt >= 3);
             break;
@@ -182,14 +182,14 @@ fn bad_input_is_refused_before_anything_is_made() {
     let study = Study::new("axes.radio.loss = [0, 0.5, 2]");
     assert!(expect_status(2, &mut study.sweep("--out out")).contains("sweep.toml:3"));
     let study = Study::new(GRID);
-    for (options, mend) in [
+    for (options, help) in [
         ("--out .", "new or empty folder"),
         ("--out out --shard 0/2", "from 1 to N"),
         ("--out out --set x=5", "cannot be fixed"),
         ("--out out --set nodes.n.wait=false", "give it a `duration`"),
         ("--out out --merge nowhere", "not the folder of a sweep"),
     ] {
-        assert!(expect_status(2, &mut study.sweep(options)).contains(mend), "{options}");
+        assert!(expect_status(2, &mut study.sweep(options)).contains(help), "{options}");
     }
     assert!(expect_status(3, study.sweep("--out out --slurm").env("PATH", "")).contains("cannot run sbatch"));
     assert_eq!(fs::read_dir(study.path("")).unwrap().count(), 2);

@@ -1,8 +1,9 @@
 //! Everything around the data: margins, axes, rules and the legend.
 
+use crate::prepare::bar_spacing;
 use crate::scale::Scale;
 use crate::text::{escape, width};
-use crate::{AxisKind, Chart, Rule, Series, Style, marks};
+use crate::{AxisKind, Chart, Rule, Series, Style};
 
 const LEGEND_ROW: f64 = 18.0;
 const LEGEND_ENTRIES: usize = 24;
@@ -11,8 +12,8 @@ const OVERHANG: f64 = 6.0;
 
 /// Where the plotting area lies in the picture, and what it spans.
 pub(crate) struct Frame {
-    across: Scale,
-    up: Scale,
+    x_scale: Scale,
+    y_scale: Scale,
     size: [f64; 2],
     left: f64,
     top: f64,
@@ -28,7 +29,7 @@ impl Frame {
     pub fn around(chart: &Chart, series: &[Series], full_width: f64, height: f64) -> Self {
         let (mut xs, mut ys) = (Vec::new(), Vec::new());
         for one in series {
-            let reach = if one.style == Style::Bars { marks::spacing(series) / 2.0 } else { 0.0 };
+            let reach = if one.style == Style::Bars { bar_spacing(series) / 2.0 } else { 0.0 };
             xs.extend(one.points.iter().flat_map(|point| [point.x - reach, point.x + reach]));
             ys.extend(one.points.iter().flat_map(|point| [point.y - point.error, point.y + point.error]));
             ys.extend(matches!(one.style, Style::Bars | Style::Stacked).then_some(0.0));
@@ -39,39 +40,46 @@ impl Frame {
                 Rule::Y(y, _) => ys.push(*y),
             }
         }
-        let across = Scale::fit(&chart.x, xs.into_iter(), (full_width / 75.0).round());
-        let up = Scale::fit(&chart.y, ys.into_iter(), (height / 55.0).round());
+        let x_scale = Scale::fit(&chart.x, xs.into_iter(), (full_width / 75.0).round());
+        let y_scale = Scale::fit(&chart.y, ys.into_iter(), (height / 55.0).round());
         let widest = |scale: &Scale| scale.ticks.iter().map(|(_, label)| width(label)).fold(0.0, f64::max);
-        let (left, right) = ((widest(&up) + 32.0).max(58.0), full_width - 26.0);
-        let slanted = (widest(&across) + 4.0) * across.ticks.len() as f64 > right - left + 40.0;
+        let (left, right) = ((widest(&y_scale) + 32.0).max(58.0), full_width - 26.0);
+        let slanted = (widest(&x_scale) + 4.0) * x_scale.ticks.len() as f64 > right - left + 40.0;
         let legend = lay_out_legend(series, left, full_width);
         let legend_height = legend.last().map_or(0.0, |(_, [_, y])| y + 6.0);
         let (top, bottom) = (legend_height + 12.0, legend_height + height - 44.0);
-        let size = [full_width, bottom + 44.0 + if slanted { widest(&across) * 0.57 } else { 0.0 }];
+        let size = [full_width, bottom + 44.0 + if slanted { widest(&x_scale) * 0.57 } else { 0.0 }];
         let categories = matches!(chart.x.kind, AxisKind::Categories(_));
-        Self { across, up, size, left, top, right, bottom, slanted, categories, legend }
+        Self { x_scale, y_scale, size, left, top, right, bottom, slanted, categories, legend }
     }
 
     pub fn x(&self, value: f64) -> f64 {
-        self.left + self.across.place(value) * (self.right - self.left)
+        self.left + self.x_scale.place(value) * (self.right - self.left)
     }
 
     pub fn y(&self, value: f64) -> f64 {
-        self.bottom - self.up.place(value) * (self.bottom - self.top)
+        self.bottom - self.y_scale.place(value) * (self.bottom - self.top)
     }
 
     /// Where bars and areas stand.
-    pub fn floor(&self) -> f64 {
+    pub fn baseline(&self) -> f64 {
         self.y(0.0).clamp(self.top, self.bottom)
     }
 
-    pub fn document(&self, chart: &Chart, series: &[Series], marks: &str) -> String {
+    /// The whole SVG around `marks`. `legend_key` draws what stands for a series at a place in the legend.
+    pub fn document(
+        &self,
+        chart: &Chart,
+        series: &[Series],
+        marks: &str,
+        legend_key: impl Fn(&Series, f64, f64) -> String,
+    ) -> String {
         let Self { left, top, right, bottom, size: [width, height], .. } = *self;
         let [x, y] = [left - OVERHANG, top - OVERHANG];
         let [w, h] = [right + OVERHANG - x, bottom + OVERHANG - y];
         let legend: String = (self.legend.iter())
             .map(|&(index, [x, y])| {
-                marks::sample(&series[index], x, y) + &label(x + 30.0, y + 4.0, "start", 0.0, &series[index].name)
+                legend_key(&series[index], x, y) + &label(x + 30.0, y + 4.0, "start", 0.0, &series[index].name)
             })
             .collect();
         format!(
@@ -93,13 +101,13 @@ impl Frame {
         let mut lines = format!("M{left:.1} {top:.1}V{bottom:.1}H{right:.1}");
         let mut labels = label((left + right) / 2.0, self.size[1] - 7.0, "middle", 0.0, &chart.x.label);
         labels += &label(14.0, (top + bottom) / 2.0, "middle", -90.0, &chart.y.label);
-        for (value, text) in &self.across.ticks {
+        for (value, text) in &self.x_scale.ticks {
             let x = self.x(*value);
             lines += &format!("M{x:.1} {bottom:.1}v4");
             let (anchor, angle) = if self.slanted { ("end", -35.0) } else { ("middle", 0.0) };
             labels += &label(x, bottom + 18.0, anchor, angle, text);
         }
-        for (value, text) in &self.up.ticks {
+        for (value, text) in &self.y_scale.ticks {
             let y = self.y(*value);
             grid += &format!("M{left:.1} {y:.1}H{right:.1}");
             lines += &format!("M{left:.1} {y:.1}h-4");
@@ -113,13 +121,13 @@ impl Frame {
 
     fn rule(&self, rule: &Rule) -> String {
         let (path, text) = match rule {
-            Rule::X(x, text) if (0.0..=1.0).contains(&self.across.place(*x)) => {
+            Rule::X(x, text) if (0.0..=1.0).contains(&self.x_scale.place(*x)) => {
                 let x = self.x(*x);
                 let (shift, anchor) = if x + width(text) < self.right { (5.0, "start") } else { (-5.0, "end") };
                 let text = label(x + shift, self.top + 12.0, anchor, 0.0, text);
                 (format!("M{x:.1} {:.1}V{:.1}", self.top, self.bottom), text)
             }
-            Rule::Y(y, text) if (0.0..=1.0).contains(&self.up.place(*y)) => {
+            Rule::Y(y, text) if (0.0..=1.0).contains(&self.y_scale.place(*y)) => {
                 let y = self.y(*y);
                 (format!("M{:.1} {y:.1}H{:.1}", self.left, self.right), label(self.right, y - 4.0, "end", 0.0, text))
             }

@@ -1,11 +1,13 @@
 //! Charts as SVG, for a page or for a paper.
 //!
-//! A [`Chart`] is plain data. `scale` picks each axis's range and ticks, `frame` draws the axes and the legend, and
-//! `marks` draws the series. Lines differ in marker as well as in colour, so that they survive a print in grey; text
-//! takes the colour of the page around it. However many points a chart is given, its size is bounded.
+//! A [`Chart`] is plain data. `prepare` stacks and thins its series, `scale` picks each axis's range and ticks, `frame`
+//! draws the axes and the legend, and `marks` draws the series. Lines differ in marker as well as in colour, so that
+//! they survive a print in grey; text takes the colour of the page around it. However many points a chart is given, its
+//! size is bounded.
 
 mod frame;
 mod marks;
+mod prepare;
 mod scale;
 mod text;
 
@@ -14,41 +16,31 @@ pub use text::{clock, number};
 /// The colours of the series, after Okabe and Ito's set for colour-blind readers.
 pub const PALETTE: [&str; 8] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#8c6bb1", "#7f7f7f"];
 
-/// One chart.
 #[derive(Clone, Debug, Default)]
 pub struct Chart {
     /// Its name for screen readers. It is not drawn, as pages and papers set their own captions.
     pub title: String,
-    /// What runs across.
     pub x: Axis,
-    /// What runs up.
     pub y: Axis,
-    /// The data.
     pub series: Vec<Series>,
-    /// Thresholds.
     pub rules: Vec<Rule>,
 }
 
-/// One axis.
 #[derive(Clone, Debug, Default)]
 pub struct Axis {
-    /// What it measures.
     pub label: String,
-    /// How values are spread along it.
     pub kind: AxisKind,
     /// Its two ends; by default they fit the data.
     pub range: Option<[f64; 2]>,
 }
 
-/// How values are spread along an [`Axis`].
 #[derive(Clone, Debug, Default, PartialEq)]
 pub enum AxisKind {
-    /// Evenly.
     #[default]
     Linear,
-    /// Evenly, with 0 in view.
+    /// Linear, with 0 in view.
     FromZero,
-    /// By their logarithms; values that are not positive are left out.
+    /// Values that are not positive are left out.
     Log,
     /// Seconds, with ticks at round times.
     Clock,
@@ -56,30 +48,25 @@ pub enum AxisKind {
     Categories(Vec<String>),
 }
 
-/// One set of points.
 #[derive(Clone, Debug, Default)]
 pub struct Series {
     /// Its name in the legend, if it is to be there.
     pub name: String,
-    /// How it is drawn.
     pub style: Style,
-    /// Which colour and marker it takes; with none, the colour of the text.
-    pub ink: Option<usize>,
+    /// Picks its marker as well. With none, it has the colour of the text.
+    pub palette_index: Option<usize>,
     /// The points, in the order in which they are joined.
     pub points: Vec<Point>,
 }
 
-/// How a [`Series`] is drawn.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Style {
-    /// A plain line.
     #[default]
     Line,
     /// A line with markers and error bars.
     Measured,
     /// A dashed line; on an axis of categories, a dash across each. The number picks one of three patterns.
     Model(usize),
-    /// Scattered dots.
     Dots,
     /// Bars, with error bars.
     Bars,
@@ -87,12 +74,9 @@ pub enum Style {
     Stacked,
 }
 
-/// One value.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Point {
-    /// Across.
     pub x: f64,
-    /// Up.
     pub y: f64,
     /// How far its error bar reaches to either side.
     pub error: f64,
@@ -107,9 +91,9 @@ impl From<[f64; 2]> for Point {
 /// A labelled line across the whole chart.
 #[derive(Clone, Debug)]
 pub enum Rule {
-    /// Upright, at this `x`.
+    /// Vertical, at this `x`.
     X(f64, String),
-    /// Level, at this `y`.
+    /// Horizontal, at this `y`.
     Y(f64, String),
 }
 
@@ -125,9 +109,9 @@ impl Chart {
     ///
     /// The root's `data-frame` holds the left, top, right and bottom of the plotting area, for scripts.
     pub fn svg(&self, width: f64, height: f64) -> String {
-        let series = marks::prepare(self);
+        let series = prepare::series(self);
         let frame = frame::Frame::around(self, &series, width, height);
-        frame.document(self, &series, &marks::draw(&frame, &series))
+        frame.document(self, &series, &marks::draw(&frame, &series), marks::legend_key)
     }
 }
 
@@ -137,7 +121,7 @@ mod tests {
 
     fn chart(style: Style, points: impl IntoIterator<Item = [f64; 2]>) -> Chart {
         let points = points.into_iter().map(Point::from).collect();
-        Chart { series: vec![Series { name: "a".into(), style, ink: Some(0), points }], ..Chart::default() }
+        Chart { series: vec![Series { name: "a".into(), style, palette_index: Some(0), points }], ..Chart::default() }
     }
 
     fn elements(svg: &str) -> Vec<String> {
@@ -191,7 +175,7 @@ mod tests {
     fn size_is_bounded_and_a_spike_survives_thinning() {
         for style in [Style::Line, Style::Dots, Style::Bars] {
             let chart = chart(style, (0..100_000).map(|n| [f64::from(n), if n == 31_337 { 900.0 } else { 1.0 }]));
-            assert!(marks::prepare(&chart)[0].points.iter().any(|point| point.y == 900.0));
+            assert!(prepare::series(&chart)[0].points.iter().any(|point| point.y == 900.0));
             assert!(chart.svg(480.0, 320.0).len() < 100_000);
         }
     }

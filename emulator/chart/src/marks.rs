@@ -1,12 +1,10 @@
 //! The data itself: lines, markers, bars and areas.
 
 use crate::frame::Frame;
+use crate::prepare::bar_spacing;
 use crate::text::{escape, number};
-use crate::{Chart, PALETTE, Point, Series, Style};
+use crate::{PALETTE, Point, Series, Style};
 
-/// The points of a whole chart; more would not show.
-const POINTS: usize = 4000;
-const SERIES: usize = 200;
 /// Series with more points than this get no tooltips.
 const TOOLTIPS: usize = 100;
 
@@ -19,60 +17,15 @@ const MARKERS: [&str; 5] = [
     "m0 4.6l4.2 -7.6h-8.4z",
 ];
 
-/// The series as they are drawn: stacked, rid of points that have no place, and thinned.
-pub(crate) fn prepare(chart: &Chart) -> Vec<Series> {
-    let mut series: Vec<Series> = chart.series.iter().take(SERIES).cloned().collect();
-    let share = POINTS / series.len().max(2);
-    let mut stack = Vec::new();
-    for one in &mut series {
-        if one.style == Style::Stacked {
-            stack.resize(one.points.len(), 0.0);
-            for (point, height) in one.points.iter_mut().zip(&mut stack) {
-                *height += point.y;
-                point.y = *height;
-            }
-        }
-        one.points.retain(|point| chart.x.shows(point.x) && chart.y.shows(point.y) && point.error.is_finite());
-        if one.points.len() > share {
-            one.points =
-                if one.style == Style::Dots { sample_of(&one.points, share) } else { thin(&one.points, share) };
-        }
-    }
-    series
-}
-
-/// Keeps the lowest and the highest point of each stretch, so that no spike is lost.
-fn thin(points: &[Point], keep: usize) -> Vec<Point> {
-    let extremes = |stretch: &[Point]| {
-        let by_height = |&a: &usize, &b: &usize| stretch[a].y.total_cmp(&stretch[b].y);
-        let low = (0..stretch.len()).min_by(by_height).unwrap_or(0);
-        let high = (0..stretch.len()).max_by(by_height).unwrap_or(0);
-        [stretch[low.min(high)], stretch[low.max(high)]]
-    };
-    points.chunks(points.len().div_ceil(keep / 2)).flat_map(extremes).collect()
-}
-
-/// Every n-th point, so that a cloud keeps its density, and the lowest and the highest.
-fn sample_of(points: &[Point], keep: usize) -> Vec<Point> {
-    points.iter().copied().step_by(points.len().div_ceil(keep)).chain(thin(points, 2)).collect()
-}
-
-/// The least distance between two bars of a series, along the x axis.
-pub(crate) fn spacing(series: &[Series]) -> f64 {
-    let bars = series.iter().filter(|one| one.style == Style::Bars);
-    let gaps = bars.flat_map(|one| one.points.windows(2)).map(|pair| (pair[1].x - pair[0].x).abs());
-    gaps.filter(|&gap| gap > 0.0).reduce(f64::min).unwrap_or(1.0)
-}
-
 pub(crate) fn draw(frame: &Frame, series: &[Series]) -> String {
     let bars: Vec<_> = series.iter().filter(|one| one.style == Style::Bars).collect();
-    let group = 0.8 * if frame.categories { 1.0 } else { spacing(series) };
-    // The bars at one x stand side by side, and a model lies across the bar that has its ink.
+    let group = 0.8 * if frame.categories { 1.0 } else { bar_spacing(series) };
+    // The bars at one x stand side by side, and a model lies across the bar that has its colour.
     let slot = |place: Option<usize>| match place {
         Some(place) => [place, place + 1].map(|edge| group * (edge as f64 / bars.len() as f64 - 0.5)),
         None => [-group / 2.0, group / 2.0],
     };
-    // The highest area goes first, as each reaches down to the floor.
+    // The highest area goes first, as each reaches down to the baseline.
     let areas = series.iter().rev().filter(|one| one.style == Style::Stacked);
     let mut svg: String = areas.map(|one| area(frame, one)).collect();
     svg.extend(bars.iter().enumerate().map(|(place, one)| columns(frame, one, slot(Some(place)))));
@@ -83,10 +36,13 @@ pub(crate) fn draw(frame: &Frame, series: &[Series]) -> String {
             Style::Bars | Style::Stacked => {}
             _ if one.points.is_empty() => {}
             Style::Model(_) if frame.categories => {
-                let [from, to] = slot(bars.iter().position(|bar| bar.ink == one.ink));
+                let [from, to] = slot(bars.iter().position(|bar| bar.palette_index == one.palette_index));
                 let dash =
                     |p: &Point| format!("M{:.1} {:.1}H{:.1}", frame.x(p.x + from), frame.y(p.y), frame.x(p.x + to));
-                svg += &stroke(&Series { ink: None, ..one.clone() }, &one.points.iter().map(dash).collect::<String>());
+                svg += &stroke(
+                    &Series { palette_index: None, ..one.clone() },
+                    &one.points.iter().map(dash).collect::<String>(),
+                );
             }
             Style::Line | Style::Model(_) => svg += &stroke(one, &format!("M{}h0", joined())),
             Style::Dots => svg += &stroke(one, &one.points.iter().map(|p| format!("M{}h0", at(p))).collect::<String>()),
@@ -103,7 +59,7 @@ pub(crate) fn draw(frame: &Frame, series: &[Series]) -> String {
 }
 
 /// What stands for a series in the legend, 24 pixels wide from `x`.
-pub(crate) fn sample(one: &Series, x: f64, y: f64) -> String {
+pub(crate) fn legend_key(one: &Series, x: f64, y: f64) -> String {
     let (line, centre) = (format!("M{x:.1} {y:.1}h24"), format!("M{:.1} {y:.1}", x + 12.0));
     match one.style {
         Style::Line | Style::Model(_) => stroke(one, &line),
@@ -117,15 +73,19 @@ fn area(frame: &Frame, one: &Series) -> String {
     let (Some(first), Some(last)) = (one.points.first(), one.points.last()) else { return String::new() };
     let top: String =
         one.points.iter().map(|point| format!("L{:.1} {:.1}", frame.x(point.x), frame.y(point.y))).collect();
-    let floor = frame.floor();
-    shape(one, &format!("M{:.1} {floor:.1}{top}L{:.1} {floor:.1}z", frame.x(first.x), frame.x(last.x)), None)
+    let baseline = frame.baseline();
+    shape(one, &format!("M{:.1} {baseline:.1}{top}L{:.1} {baseline:.1}z", frame.x(first.x), frame.x(last.x)), None)
 }
 
 fn columns(frame: &Frame, one: &Series, [from, to]: [f64; 2]) -> String {
     let edges = |point: &Point| (frame.x(point.x + from), frame.x(point.x + to).max(frame.x(point.x + from) + 0.5));
     let outline = |point: &Point| {
         let (left, right) = edges(point);
-        format!("M{left:.1} {floor:.1}V{:.1}H{right:.1}V{floor:.1}z", frame.y(point.y), floor = frame.floor())
+        format!(
+            "M{left:.1} {baseline:.1}V{:.1}H{right:.1}V{baseline:.1}z",
+            frame.y(point.y),
+            baseline = frame.baseline()
+        )
     };
     if one.points.len() > TOOLTIPS {
         return shape(one, &one.points.iter().map(outline).collect::<String>(), None);
@@ -146,7 +106,7 @@ fn error_bar(frame: &Frame, point: &Point, x: f64, colour: &str) -> String {
 }
 
 fn stroke(one: &Series, path: &str) -> String {
-    let manner = match one.style {
+    let attributes = match one.style {
         Style::Model(pattern) => [
             "stroke-width=\"1.3\" stroke-dasharray=\"5 3.5\"",
             "stroke-width=\"1.3\" stroke-dasharray=\"1.5 2.5\"",
@@ -155,7 +115,7 @@ fn stroke(one: &Series, path: &str) -> String {
         Style::Dots => "stroke-width=\"4\" stroke-linecap=\"round\" stroke-opacity=\".65\"",
         _ => "stroke-width=\"1.6\" stroke-linecap=\"round\" stroke-linejoin=\"round\"",
     };
-    format!("<path d=\"{path}\" fill=\"none\" stroke=\"{}\" {manner}/>", colour(one))
+    format!("<path d=\"{path}\" fill=\"none\" stroke=\"{}\" {attributes}/>", colour(one))
 }
 
 fn shape(one: &Series, path: &str, point: Option<&Point>) -> String {
@@ -167,9 +127,9 @@ fn shape(one: &Series, path: &str, point: Option<&Point>) -> String {
 }
 
 fn colour(one: &Series) -> &'static str {
-    one.ink.map_or("currentColor", |ink| PALETTE[ink % PALETTE.len()])
+    one.palette_index.map_or("currentColor", |index| PALETTE[index % PALETTE.len()])
 }
 
 fn marker(one: &Series) -> &'static str {
-    MARKERS[one.ink.unwrap_or(0) % MARKERS.len()]
+    MARKERS[one.palette_index.unwrap_or(0) % MARKERS.len()]
 }

@@ -36,8 +36,8 @@ impl Scale {
 
     /// Where `value` lies, from 0 at the low end to 1 at the high end.
     pub fn place(&self, value: f64) -> f64 {
-        let warp = |value: f64| if self.log { value.max(f64::MIN_POSITIVE).log10() } else { value };
-        ((warp(value) - warp(self.low)) / (warp(self.high) - warp(self.low))).clamp(-10.0, 10.0)
+        let transform = |value: f64| if self.log { value.max(f64::MIN_POSITIVE).log10() } else { value };
+        ((transform(value) - transform(self.low)) / (transform(self.high) - transform(self.low))).clamp(-10.0, 10.0)
     }
 
     fn linear(mut low: f64, mut high: f64, fixed: bool, ticks: f64) -> Self {

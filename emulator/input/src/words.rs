@@ -1,6 +1,6 @@
 //! Users' words inside messages.
 
-/// The candidate that `word` is most likely a slip for, if any is close.
+/// The candidate that `word` is most likely a misspelling of, if any is close.
 pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let plain = |text: &str| text.chars().take(80).collect::<String>().to_lowercase().replace(['-', ' '], "_");
     let word = plain(word);

@@ -84,7 +84,7 @@ fn overrides_keep_comments_and_survive_the_text() {
 }
 
 #[test]
-fn a_bad_override_takes_the_blame() {
+fn a_bad_override_is_named_in_the_error() {
     for path in ["nodes[1].count", "nodez.count", "nodes[2].count", "nodes.count", "duration.x", "nodes[1]"] {
         let mut file = TomlFile::parse("s.toml", TEXT).unwrap();
         let error = file.set(&KeyPath::of(path), &json!("x"), "--set it").and_then(|()| load(&file)).unwrap_err();

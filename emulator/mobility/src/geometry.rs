@@ -22,17 +22,14 @@ impl Point {
     /// The largest coordinate, in metres. Up to here an `f64` resolves less than a micrometre.
     pub const LIMIT: f64 = 1e9;
 
-    /// The point with these coordinates.
     pub const fn new(x: f64, y: f64, z: f64) -> Self {
         Self { x, y, z }
     }
 
-    /// The scalar product.
     pub fn dot(self, other: Self) -> f64 {
         self.x * other.x + self.y * other.y + self.z * other.z
     }
 
-    /// The length of the straight line to `other`.
     pub fn distance(self, other: Self) -> f64 {
         (self - other).length()
     }

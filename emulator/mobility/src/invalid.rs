@@ -15,7 +15,7 @@ pub(crate) const FASTEST: f64 = 299_792_458.0;
 pub struct Invalid {
     /// The key at fault, within the `mobility` or `placement` table.
     pub key: &'static str,
-    /// One sentence with the cause and the mend.
+    /// One sentence with the cause and the fix.
     pub message: String,
 }
 

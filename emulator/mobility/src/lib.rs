@@ -13,7 +13,7 @@ mod motion;
 mod placement;
 mod random;
 mod reflect;
-mod spread;
+mod uniform;
 
 pub use geometry::{Area, Point};
 pub use invalid::Invalid;

@@ -13,7 +13,6 @@ const HORIZON: f64 = 1e11;
 pub struct Waypoint {
     /// Scenario seconds. Two waypoints at one instant are a teleport: the later one holds from that instant.
     pub at: f64,
-    /// Where the node is then.
     pub position: Point,
     /// Whether the node exists from now until the next waypoint. An absent node does not move.
     pub present: bool,
@@ -55,7 +54,6 @@ pub struct Leg {
 }
 
 impl Leg {
-    /// The position at time `t`.
     pub fn position(&self, t: f64) -> Point {
         self.origin + self.velocity * (t - self.start)
     }

@@ -40,7 +40,6 @@ impl Default for Placement {
 }
 
 impl Placement {
-    /// Checks the parameters.
     pub fn validate(&self) -> Result<(), Invalid> {
         if let Self::Line { spacing: Some(spacing), .. } | Self::Grid { spacing: Some(spacing), .. } = *self {
             within("spacing", spacing, 0.0..=Point::LIMIT)?;

@@ -30,9 +30,10 @@ pub fn stream(seed: u64, purpose: &str, name: &str) -> ChaCha8Rng {
     ChaCha8Rng::from_seed(key)
 }
 
-pub(crate) struct Dice(pub ChaCha8Rng);
+/// Draws from distributions with one seeded stream.
+pub(crate) struct Sampler(pub ChaCha8Rng);
 
-impl Dice {
+impl Sampler {
     /// Uniform on (0, 1): never 0, so it is safe to divide by and to take the logarithm of.
     pub fn unit(&mut self) -> f64 {
         ((self.0.next_u64() >> 12) as f64 + 0.5) / (1_u64 << 52) as f64

@@ -1,39 +1,39 @@
-//! Keeping a free walk inside the area, as light stays between mirrors.
+//! Keeping a free walk inside the area by reflecting it at the walls.
 
 use std::iter;
 
 use crate::{Area, Motion, Point, Waypoint};
 
-/// Seconds at one velocity, with no thought of walls.
+/// Seconds at one velocity, before any reflection.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct Stride {
+pub(crate) struct Step {
     pub velocity: Point,
     pub seconds: f64,
 }
 
-/// Folds the strides into the area. A start outside it first goes straight in, at `entry_speed`.
+/// Folds the steps into the area. A start outside it first goes straight in, at `entry_speed`.
 pub(crate) fn reflected(
     area: Area,
     start: Point,
     entry_speed: f64,
-    mut next_stride: impl FnMut() -> Stride + Send + 'static,
+    mut next_step: impl FnMut() -> Step + Send + 'static,
 ) -> Motion {
     let mut here = Waypoint::new(0.0, start);
     let entry = [here, here.travel(area.nearest(start), entry_speed)];
-    let mut stride = Stride::default();
-    // A bounce mirrors all later strides too, so a model's preferred heading turns with the node.
+    let mut step = Step::default();
+    // A bounce mirrors all later steps too, so a model's preferred heading turns with the node.
     let mut mirror = area.sides().map(|side| if side > 0.0 { 1.0 } else { 0.0 });
     let corners = iter::repeat_with(move || {
-        if stride.seconds <= 0.0 {
-            stride = next_stride();
+        if step.seconds <= 0.0 {
+            step = next_step();
         }
-        let velocity = Point::from_axes(|axis| stride.velocity.axes()[axis] * mirror[axis]);
+        let velocity = Point::from_axes(|axis| step.velocity.axes()[axis] * mirror[axis]);
         let (to_wall, axis) = first_wall(area, here.position, velocity);
-        let seconds = to_wall.min(stride.seconds);
-        if to_wall <= stride.seconds {
+        let seconds = to_wall.min(step.seconds);
+        if to_wall <= step.seconds {
             mirror[axis] = -mirror[axis];
         }
-        stride.seconds -= seconds;
+        step.seconds -= seconds;
         here = Waypoint::new(here.at + seconds, area.nearest(here.position + velocity * seconds));
         here
     });

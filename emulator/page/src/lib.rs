@@ -14,9 +14,8 @@ pub use table::{Cell, Table, show};
 
 /// A kind of page.
 pub struct Page {
-    /// Its template.
     pub template: &'static str,
-    /// The style that it adds.
+    /// CSS, added to that of every page.
     pub style: &'static str,
     /// Its JavaScript modules, each after those that it imports.
     pub modules: &'static [&'static str],
@@ -25,9 +24,7 @@ pub struct Page {
 /// A chart with its caption.
 #[derive(Clone, Debug, Serialize)]
 pub struct Figure {
-    /// The caption.
     pub title: String,
-    /// The picture.
     pub svg: String,
 }
 
@@ -41,11 +38,8 @@ impl Figure {
 /// One line in a list of checks.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Check {
-    /// Whether it held.
     pub passed: bool,
-    /// What was checked.
     pub what: String,
-    /// What was found.
     pub found: String,
     /// Lines that explain a failure.
     pub log: String,

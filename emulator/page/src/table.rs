@@ -6,40 +6,49 @@ use serde_json::Value;
 
 const LONGEST_CELL: usize = 300;
 
-/// One table.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Table {
-    /// The heading.
     pub title: String,
-    /// The columns' names.
     pub columns: Vec<String>,
-    /// The cells.
     pub rows: Vec<Vec<Cell>>,
     /// A sentence below it, such as what was left out.
     pub note: String,
 }
 
-/// One cell.
 #[derive(Clone, Debug, Serialize)]
 #[serde(tag = "kind", rename_all = "lowercase")]
-#[allow(missing_docs, reason = "each variant's comment covers its fields")]
 pub enum Cell {
-    /// Words.
-    Text { text: String },
-    /// Words that tell of a failure.
-    Bad { text: String },
-    /// A figure, which sorts by the number that it starts with.
-    Number { text: String },
+    Text {
+        text: String,
+    },
+    /// Text that tells of a failure.
+    Bad {
+        text: String,
+    },
+    /// Sorts by the number that it starts with.
+    Number {
+        text: String,
+    },
     /// A button that hands `value` to the page's script as `data-ACTION`, and sorts by it if it is a number.
-    Button { text: String, action: &'static str, value: String },
+    Button {
+        text: String,
+        action: &'static str,
+        value: String,
+    },
     /// A link to a file, by a relative path that needs no escaping.
-    Link { text: String, path: String },
+    Link {
+        text: String,
+        path: String,
+    },
     /// A line that unfolds into a log.
-    Log { text: String, log: String },
+    Log {
+        text: String,
+        log: String,
+    },
 }
 
 impl Cell {
-    /// Words, cut to a length that a table can hold.
+    /// Text, cut to a length that a table can hold.
     pub fn text(text: &str) -> Self {
         let text = match text.char_indices().nth(LONGEST_CELL) {
             Some((end, _)) => format!("{}…", &text[..end]),
@@ -48,7 +57,6 @@ impl Cell {
         Self::Text { text }
     }
 
-    /// A figure.
     pub fn number(value: f64) -> Self {
         Self::Number { text: number(value) }
     }

@@ -9,7 +9,7 @@ const ROWS_WORTH_A_FILTER = 10;
  * The number that a cell sorts by, or NaN.
  * @param {HTMLTableCellElement | undefined} cell
  */
-function figureIn(cell) {
+function numberIn(cell) {
   const time = cell?.querySelector("button")?.dataset.time;
   return parseFloat(time ?? (cell?.className === "n" ? cell.textContent.replaceAll(",", "") : ""));
 }
@@ -22,7 +22,7 @@ function figureIn(cell) {
 function sortedRows(rows, column, direction) {
   const natural = new Intl.Collator("en", { numeric: true });
   return rows
-    .map((row) => ({ row, figure: figureIn(row.cells[column]), text: row.cells[column]?.textContent ?? "" }))
+    .map((row) => ({ row, figure: numberIn(row.cells[column]), text: row.cells[column]?.textContent ?? "" }))
     .sort(
       (a, b) =>
         Number(isNaN(a.figure)) - Number(isNaN(b.figure)) ||
@@ -32,7 +32,7 @@ function sortedRows(rows, column, direction) {
 }
 
 /** @param {Element} card */
-function enliven(card) {
+function makeSortable(card) {
   const body = find("tbody", HTMLTableSectionElement, card);
   const headings = [...card.querySelectorAll("th")];
   const filter = make("input", { type: "search", placeholder: "Filter", ariaLabel: "Filter the rows" });
@@ -78,4 +78,4 @@ function enliven(card) {
   refresh();
 }
 
-document.querySelectorAll(".table").forEach(enliven);
+document.querySelectorAll(".table").forEach(makeSortable);

@@ -6,8 +6,8 @@ use hoptap_record::{Drops, LineStyle, Sample};
 
 use crate::history::History;
 
-/// Rates are taken over about this many stretches of the run; shorter ones would show only noise.
-const STRETCHES: usize = 120;
+/// Rates are taken over about this many intervals of the run; shorter ones would show only noise.
+const RATE_INTERVALS: usize = 120;
 
 pub(crate) fn network(history: &History) -> Vec<Figure> {
     let connected = history.samples.iter().map(|sample| [sample.t, 100.0 * sample.connected].into()).collect();
@@ -68,8 +68,8 @@ pub(crate) fn contributed(series: &hoptap_record::Series) -> Figure {
     Figure::of(&chart, 560.0, 260.0)
 }
 
-fn line(name: &str, ink: usize, points: Vec<Point>) -> Series {
-    Series { name: name.into(), style: Style::Line, ink: Some(ink), points }
+fn line(name: &str, palette_index: usize, points: Vec<Point>) -> Series {
+    Series { name: name.into(), style: Style::Line, palette_index: Some(palette_index), points }
 }
 
 fn over_time(history: &History, title: &str, unit: &str, series: Vec<Series>) -> Chart {
@@ -83,9 +83,9 @@ fn over_time(history: &History, title: &str, unit: &str, series: Vec<Series>) ->
     }
 }
 
-/// How fast a counter grew in each stretch, as steps.
+/// How fast a counter grew in each interval, as steps.
 fn rate(history: &History, counter: impl Fn(&Sample) -> u64) -> Vec<Point> {
-    let stride = history.samples.len().div_ceil(STRETCHES).max(1);
+    let stride = history.samples.len().div_ceil(RATE_INTERVALS).max(1);
     let mut edges: Vec<_> = history.samples.iter().step_by(stride).collect();
     // What is left over joins the last stretch: alone it might be an instant, in which one frame is a huge rate.
     edges.truncate(edges.len().saturating_sub(1).max(1));

@@ -5,12 +5,12 @@ use std::collections::HashMap;
 
 use hoptap_record::{Event, Happening, RecordError, Roster, RunFolder, Sample};
 
-use crate::happenings::Happenings;
+use crate::events::EventTable;
 use crate::toggles::Toggles;
 
 const LINK_CHANGES: usize = 100_000;
 const STATE_CHANGES: usize = 30_000;
-const BUSY_LINKS_A_SAMPLE: usize = 2000;
+const BUSY_LINKS_PER_SAMPLE: usize = 2000;
 
 // The flags of a node and of a link, which `web/world.js` knows too.
 const CRASHED: u8 = 1;
@@ -25,7 +25,7 @@ pub(crate) struct History {
     pub samples: Vec<Sample>,
     pub links: Toggles,
     pub states: Toggles,
-    pub happenings: Happenings,
+    pub events: EventTable,
     /// The last scenario second of which anything is known.
     pub end: f64,
 }
@@ -41,7 +41,7 @@ impl History {
             samples,
             links: Toggles::new(LINK_CHANGES),
             states: Toggles::new(STATE_CHANGES),
-            happenings: Happenings::default(),
+            events: EventTable::default(),
         };
         for event in folder.read_events()? {
             history.note(&event?, &places);
@@ -53,7 +53,7 @@ impl History {
 
     fn note(&mut self, event: &Event, places: &HashMap<String, u32>) {
         self.end = self.end.max(event.t);
-        self.happenings.note(event);
+        self.events.note(event);
         let (node, flag, on) = match &event.what {
             Happening::LinkUp { from, to, one_way } | Happening::LinkDown { from, to, one_way } => {
                 if let (Some(&from), Some(&to)) = (places.get(from), places.get(to)) {
@@ -81,7 +81,7 @@ impl History {
 
 fn busiest_first(mut sample: Sample) -> Sample {
     sample.traffic.sort_unstable_by_key(|&[from, to, frames]| (Reverse(frames), from, to));
-    sample.traffic.truncate(BUSY_LINKS_A_SAMPLE);
+    sample.traffic.truncate(BUSY_LINKS_PER_SAMPLE);
     sample.traffic.shrink_to_fit();
     sample
 }

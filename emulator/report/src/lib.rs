@@ -5,7 +5,7 @@
 //! and `replay` the data that the scripts in `web/` play on the map.
 
 mod charts;
-mod happenings;
+mod events;
 mod history;
 mod overview;
 mod replay;
@@ -34,9 +34,7 @@ const PAGE: Page = Page {
     ],
 };
 
-/// Why no report was written.
 #[derive(Debug, thiserror::Error)]
-#[allow(missing_docs, reason = "the messages say it")]
 pub enum ReportError {
     #[error(transparent)]
     Record(#[from] RecordError),
@@ -84,7 +82,7 @@ pub fn write(folder: &RunFolder) -> Result<(), ReportError> {
         lateness: charts::lateness(&history),
         analyses: analyses(&summary),
         nodes: tables::nodes(folder, &summary, &history),
-        events: history.happenings.table(),
+        events: history.events.table(),
         metrics: tables::metrics(&summary),
         scenario: tables::scenario(folder),
     };

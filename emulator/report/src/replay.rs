@@ -10,7 +10,7 @@ use crate::history::History;
 const POSITIONS: usize = 200_000;
 const BUSY_LINKS: usize = 80_000;
 /// Positions are whole multiples of this share of the map's longer side.
-const GRAIN: f64 = 1.0 / 8000.0;
+const RESOLUTION: f64 = 1.0 / 8000.0;
 
 #[derive(Serialize)]
 struct Replay<'a> {
@@ -22,7 +22,7 @@ struct Replay<'a> {
     bounds: [f64; 4],
     unit: f64,
     frames: Vec<Frame>,
-    samples: Vec<Moment>,
+    samples: Vec<ReplaySample>,
     links: Vec<u64>,
     states: Vec<u64>,
     marks: &'a [(f64, String)],
@@ -36,7 +36,7 @@ struct Frame {
 }
 
 #[derive(Serialize)]
-struct Moment {
+struct ReplaySample {
     t: f64,
     connected: f32,
     transmissions: u64,
@@ -48,7 +48,7 @@ struct Moment {
 pub(crate) fn json(history: &History) -> (String, Vec<String>) {
     let mut notes = Vec::new();
     let bounds = bounds(history);
-    let unit = (bounds[2] - bounds[0]).max(bounds[3] - bounds[1]).max(1.0) * GRAIN;
+    let unit = (bounds[2] - bounds[0]).max(bounds[3] - bounds[1]).max(1.0) * RESOLUTION;
     let busiest = BUSY_LINKS / history.samples.len().max(1);
     if history.samples.iter().any(|sample| sample.traffic.len() > busiest) {
         notes.push(format!("Traffic is shown on the {busiest} busiest links of each moment."));
@@ -70,17 +70,17 @@ pub(crate) fn json(history: &History) -> (String, Vec<String>) {
         bounds,
         unit,
         frames: frames(history, bounds, unit, &mut notes),
-        samples: history.samples.iter().map(|sample| moment(sample, busiest)).collect(),
+        samples: history.samples.iter().map(|sample| replay_sample(sample, busiest)).collect(),
         links: history.links.flat(history.end),
         states: history.states.flat(history.end),
-        marks: &history.happenings.marks,
+        marks: &history.events.marks,
     };
     let json = serde_json::to_string(&replay).expect("the replay holds only lists, numbers and text");
     (json.replace('<', "\\u003c"), notes)
 }
 
-fn moment(sample: &Sample, busiest: usize) -> Moment {
-    Moment {
+fn replay_sample(sample: &Sample, busiest: usize) -> ReplaySample {
+    ReplaySample {
         t: sample.t,
         connected: sample.connected as f32,
         transmissions: sample.transmissions,

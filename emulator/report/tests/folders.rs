@@ -8,7 +8,7 @@ use fixture::Run;
 use hoptap_record::RunFolder;
 use tempfile::tempdir;
 
-const USUAL: Run = Run { nodes: 80, seconds: 1800.0, link_changes: 10_000, naps: 10, text: "node" };
+const USUAL: Run = Run { nodes: 80, seconds: 1800.0, link_changes: 10_000, sleeps: 10, text: "node" };
 
 fn report(folder: &RunFolder) -> String {
     hoptap_report::write(folder).unwrap();
@@ -28,13 +28,13 @@ fn eighty_nodes_are_shown_whole_in_under_a_megabyte() {
 #[test]
 fn a_day_of_five_thousand_nodes_is_thinned_and_says_so() {
     let dir = tempdir().unwrap();
-    let day = Run { nodes: 5000, seconds: 86_400.0, link_changes: 350_000, naps: 40_000, ..USUAL };
+    let day = Run { nodes: 5000, seconds: 86_400.0, link_changes: 350_000, sleeps: 40_000, ..USUAL };
     let page = report(&day.write(dir.path()));
     assert!(page.len() < 6_000_000, "{} bytes", page.len());
     for note in ["Links are shown in steps of", "interpolated between", "busiest links", "of each kind"] {
         assert!(page.contains(note), "{note}");
     }
-    assert!(page.contains("<td class=\"bad\">crash"), "naps must not crowd out the crash");
+    assert!(page.contains("<td class=\"bad\">crash"), "sleeps must not crowd out the crash");
 }
 
 #[test]

@@ -89,11 +89,11 @@ export class MapView {
 
   draw() {
     const { canvas, world, view, pixels, chosen, peak } = this;
-    const pen = canvas.getContext("2d");
-    if (!pen) return;
+    const context = canvas.getContext("2d");
+    if (!context) return;
     const [width, height] = [canvas.clientWidth, canvas.clientHeight];
     [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
-    pen.scale(devicePixelRatio, devicePixelRatio);
+    context.scale(devicePixelRatio, devicePixelRatio);
 
     const { positions, bounds } = this.asGraph
       ? (this.graph ??= layOut(world.replay))
@@ -111,56 +111,56 @@ export class MapView {
 
     const style = getComputedStyle(canvas);
     const colours = new Map(
-      ["page", "card", "ink", "muted", "accent", "bad"].map((name) => [name, style.getPropertyValue(`--${name}`)]),
+      ["page", "card", "text", "muted", "accent", "bad"].map((name) => [name, style.getPropertyValue(`--${name}`)]),
     );
     const colour = (/** @type {string} */ name) => colours.get(name) ?? "";
     if (!this.asGraph) {
       const [across, up] = world.replay.area ?? [0, 0];
-      pen.fillStyle = colour("page");
-      pen.fillRect(toX(0), toY(up), across * scale, up * scale);
-      this.drawRange(pen, scale, colour("accent"));
-      drawScaleBar(pen, scale, height, colour("muted"));
+      context.fillStyle = colour("page");
+      context.fillRect(toX(0), toY(up), across * scale, up * scale);
+      this.drawRange(context, scale, colour("accent"));
+      drawScaleBar(context, scale, height, colour("muted"));
     }
     const radius = Math.min(Math.max((55 * view.zoom) / Math.sqrt(world.replay.nodes.length), 2), 8);
-    const scene = { pen, world, pixels, radius, chosen, peak, colour };
+    const scene = { context, world, pixels, radius, chosen, peak, colour };
     paintLinks(scene);
     paintNodes(scene);
   }
 
   /**
-   * @param {CanvasRenderingContext2D} pen
+   * @param {CanvasRenderingContext2D} context
    * @param {number} scale pixels a metre
    * @param {string} colour
    */
-  drawRange(pen, scale, colour) {
+  drawRange(context, scale, colour) {
     const { chosen, pixels } = this;
     if (chosen < 0) return;
-    Object.assign(pen, { fillStyle: colour, globalAlpha: 0.1 });
-    pen.beginPath();
-    pen.arc(
+    Object.assign(context, { fillStyle: colour, globalAlpha: 0.1 });
+    context.beginPath();
+    context.arc(
       pixels[2 * chosen],
       pixels[2 * chosen + 1],
       Math.abs(this.world.replay.nodes[chosen].range * scale),
       0,
       2 * Math.PI,
     );
-    pen.fill();
-    pen.globalAlpha = 1;
+    context.fill();
+    context.globalAlpha = 1;
   }
 }
 
 /**
- * @param {CanvasRenderingContext2D} pen
+ * @param {CanvasRenderingContext2D} context
  * @param {number} scale pixels a metre
  * @param {number} height of the canvas
  * @param {string} colour
  */
-function drawScaleBar(pen, scale, height, colour) {
+function drawScaleBar(context, scale, height, colour) {
   const power = 10 ** Math.floor(Math.log10(120 / scale));
   const metres = power * ([5, 2].find((factor) => factor * power * scale <= 120) ?? 1);
-  Object.assign(pen, { fillStyle: colour, font: "11px system-ui, sans-serif" });
-  pen.fillRect(2, height - 8, metres * scale, 2);
-  pen.fillText(
+  Object.assign(context, { fillStyle: colour, font: "11px system-ui, sans-serif" });
+  context.fillRect(2, height - 8, metres * scale, 2);
+  context.fillText(
     metres < 1000 ? `${Number(metres.toPrecision(1))} m` : `${metres / 1000} km`,
     metres * scale + 8,
     height - 3,

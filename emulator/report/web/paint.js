@@ -4,7 +4,7 @@ import { ASLEEP, CRASHED, HIGH_TO_LOW, LOW_TO_HIGH, PAUSED, pairKey } from "./wo
 /** @import { World } from "./world.js" */
 /**
  * @typedef {object} Scene
- * @property {CanvasRenderingContext2D} pen
+ * @property {CanvasRenderingContext2D} context
  * @property {World} world
  * @property {Float64Array} pixels each node's x and y on the canvas; NaN while it is absent
  * @property {number} radius of a node, in pixels
@@ -25,32 +25,32 @@ const MOST_LABELS = 40;
  * @param {number} width
  * @param {number} opacity
  */
-function strokeLinks({ pen, pixels }, links, colour, width, opacity) {
-  Object.assign(pen, { strokeStyle: colour, lineWidth: width, globalAlpha: opacity });
-  pen.beginPath();
+function strokeLinks({ context, pixels }, links, colour, width, opacity) {
+  Object.assign(context, { strokeStyle: colour, lineWidth: width, globalAlpha: opacity });
+  context.beginPath();
   for (const { a, b } of links) {
     if (isNaN(pixels[2 * a] + pixels[2 * b])) continue;
-    pen.moveTo(pixels[2 * a], pixels[2 * a + 1]);
-    pen.lineTo(pixels[2 * b], pixels[2 * b + 1]);
+    context.moveTo(pixels[2 * a], pixels[2 * a + 1]);
+    context.lineTo(pixels[2 * b], pixels[2 * b + 1]);
   }
-  pen.stroke();
-  pen.globalAlpha = 1;
+  context.stroke();
+  context.globalAlpha = 1;
 }
 
 /** @param {Scene} scene */
 export function paintLinks(scene) {
-  const { pen, world, colour, chosen } = scene;
+  const { context, world, colour, chosen } = scene;
   const links = [...world.links.current.values()];
   const mutual = links.filter(({ flags }) => flags === (LOW_TO_HIGH | HIGH_TO_LOW));
   const oneWay = links.filter(({ flags }) => flags !== (LOW_TO_HIGH | HIGH_TO_LOW));
   strokeLinks(scene, mutual, colour("muted"), 1, links.length > 150 ? 0.25 : 0.55);
-  pen.setLineDash([4, 4]);
+  context.setLineDash([4, 4]);
   strokeLinks(scene, oneWay, colour("muted"), 1, 0.7);
-  pen.setLineDash([]);
+  context.setLineDash([]);
   strokeLinks(
     scene,
     world.replay.wires.map(([a, b]) => ({ a, b })),
-    colour("ink"),
+    colour("text"),
     2,
     0.75,
   );
@@ -79,9 +79,9 @@ export function paintLinks(scene) {
 
 /** @param {Scene} scene */
 export function paintNodes(scene) {
-  const { pen, world, pixels, colour } = scene;
+  const { context, world, pixels, colour } = scene;
   const { nodes } = world.replay;
-  Object.assign(pen, { font: "12px system-ui, sans-serif", textAlign: "center", lineJoin: "round" });
+  Object.assign(context, { font: "12px system-ui, sans-serif", textAlign: "center", lineJoin: "round" });
   /** @type {{name: string, x: number, y: number, size: number}[]} */
   const labels = [];
   nodes.forEach(({ name, group }, node) => {
@@ -91,22 +91,22 @@ export function paintNodes(scene) {
     const state = world.state(node);
     const radius =
       scene.radius * (role.size > Math.max(20, nodes.length / 2) ? 0.75 : 1.15) + (node === scene.chosen ? 2 : 0);
-    pen.beginPath();
+    context.beginPath();
     if (state & CRASHED) {
       const arm = Math.max(radius, 3.5);
       for (const side of [-arm, arm]) {
-        pen.moveTo(x - arm, y + side);
-        pen.lineTo(x + arm, y - side);
+        context.moveTo(x - arm, y + side);
+        context.lineTo(x + arm, y - side);
       }
-      Object.assign(pen, { strokeStyle: colour("bad"), lineWidth: 2.5 });
+      Object.assign(context, { strokeStyle: colour("bad"), lineWidth: 2.5 });
     } else {
-      if (state & PAUSED) pen.rect(x - radius, y - radius, 2 * radius, 2 * radius);
-      else pen.arc(x, y, radius, 0, 2 * Math.PI);
+      if (state & PAUSED) context.rect(x - radius, y - radius, 2 * radius, 2 * radius);
+      else context.arc(x, y, radius, 0, 2 * Math.PI);
       const [fillStyle, strokeStyle] = state & ASLEEP ? [colour("card"), role.colour] : [role.colour, colour("card")];
-      Object.assign(pen, { fillStyle, strokeStyle, lineWidth: Math.min(radius / 3, 1.5) });
-      pen.fill();
+      Object.assign(context, { fillStyle, strokeStyle, lineWidth: Math.min(radius / 3, 1.5) });
+      context.fill();
     }
-    pen.stroke();
+    context.stroke();
     if (role.size <= MOST_LABELS || node === scene.chosen) {
       labels.push({ name, x, y: y - radius - 5, size: node === scene.chosen ? 0 : role.size });
     }
@@ -119,16 +119,16 @@ export function paintNodes(scene) {
  * @param {Scene} scene
  * @param {{name: string, x: number, y: number}[]} labels
  */
-function paintLabels({ pen, colour }, labels) {
-  Object.assign(pen, { fillStyle: colour("ink"), strokeStyle: colour("card"), lineWidth: 3 });
+function paintLabels({ context, colour }, labels) {
+  Object.assign(context, { fillStyle: colour("text"), strokeStyle: colour("card"), lineWidth: 3 });
   /** @type {{x: number, y: number, width: number}[]} */
   const written = [];
   for (const { name, x, y } of labels) {
-    const { width } = pen.measureText(name);
+    const { width } = context.measureText(name);
     if (written.some((other) => Math.abs(other.y - y) < 12 && Math.abs(other.x - x) < (other.width + width) / 2))
       continue;
     written.push({ x, y, width });
-    pen.strokeText(name, x, y);
-    pen.fillText(name, x, y);
+    context.strokeText(name, x, y);
+    context.fillText(name, x, y);
   }
 }

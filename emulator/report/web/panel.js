@@ -42,7 +42,7 @@ export function legend({ roles, replay }) {
   entries.push({ sign: "─", colour: "", word: "link" });
   if (flips(replay.links).some((bits) => bits !== (LOW_TO_HIGH | HIGH_TO_LOW)))
     entries.push({ sign: "╌", colour: "", word: "one way" });
-  if (replay.wires.length) entries.push({ sign: "━", colour: "var(--ink)", word: "wire" });
+  if (replay.wires.length) entries.push({ sign: "━", colour: "var(--text)", word: "wire" });
   entries.push({ sign: "━", colour: TRAFFIC_COLOUR, word: "traffic" });
   return entries.map(({ sign, colour, word }) => {
     const mark = make("b", {}, sign);

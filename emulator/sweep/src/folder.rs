@@ -16,7 +16,7 @@ use crate::error::{Cause, SweepError, writing};
 
 const VERSION: u32 = 1;
 /// The folder that marks a sweep's own, and holds its locks.
-const MARK: &str = ".hoptap-sweep";
+const MARKER: &str = ".hoptap-sweep";
 const STAMP: &str = "sweep-run.json";
 
 pub(crate) struct SweepFolder(PathBuf);
@@ -35,7 +35,7 @@ impl SweepFolder {
 
     /// Checks that a sweep has been at `path`.
     pub fn existing(path: &Path) -> Result<(), Cause> {
-        if path.join(MARK).is_dir() { Ok(()) } else { Err(Cause::NoSweep(path.to_owned())) }
+        if path.join(MARKER).is_dir() { Ok(()) } else { Err(Cause::NoSweep(path.to_owned())) }
     }
 
     pub fn path(&self) -> &Path {
@@ -48,17 +48,17 @@ impl SweepFolder {
 
     /// Makes the folder a sweep's, and keeps other sweeps from the same runs while the result lives.
     pub fn claim(&self, shard: Option<Shard>) -> Result<Vec<File>, SweepError> {
-        let mark = self.0.join(MARK);
-        // The mark is looked for last: another shard may be making it right now.
+        let marker = self.0.join(MARKER);
+        // The marker is looked for last: another shard may be making it right now.
         let used = self.0.is_file() || fs::read_dir(&self.0).is_ok_and(|mut entries| entries.next().is_some());
-        if used && !mark.is_dir() {
+        if used && !marker.is_dir() {
             return Err(Cause::Foreign(self.0.clone()).into());
         }
-        fs::create_dir_all(&mark).map_err(writing(&self.0))?;
-        match fs::read_to_string(mark.join("version")) {
+        fs::create_dir_all(&marker).map_err(writing(&self.0))?;
+        match fs::read_to_string(marker.join("version")) {
             Ok(version) if version.trim().parse() != Ok(VERSION) => return Err(Cause::Version(self.0.clone()).into()),
             Ok(_) => {}
-            Err(_) => self.write(&format!("{MARK}/version"), format!("{VERSION}\n").as_bytes())?,
+            Err(_) => self.write(&format!("{MARKER}/version"), format!("{VERSION}\n").as_bytes())?,
         }
         let locks = match shard {
             None => vec![self.lock("all", File::try_lock)],
@@ -70,12 +70,12 @@ impl SweepFolder {
     }
 
     /// Waits until no other shard is writing the results.
-    pub fn take_turn(&self) -> Result<File, SweepError> {
+    pub fn lock_results(&self) -> Result<File, SweepError> {
         self.lock("results", |file| file.lock().map_err(TryLockError::Error))
     }
 
     fn lock(&self, name: &str, lock: fn(&File) -> Result<(), TryLockError>) -> Result<File, SweepError> {
-        let path = self.0.join(MARK).join(format!("{name}.lock"));
+        let path = self.0.join(MARKER).join(format!("{name}.lock"));
         let file = File::options().read(true).append(true).create(true).open(&path).map_err(writing(&path))?;
         match lock(&file) {
             Err(TryLockError::WouldBlock) => Err(Cause::Busy(self.0.clone()).into()),
@@ -108,38 +108,38 @@ impl SweepFolder {
         Some((stamp?, self.run(design, run).read_summary().ok()?))
     }
 
-    /// Whether the run need not be made again. One whose commands failed is, as they may have been mended.
+    /// Whether the run need not be made again. One whose commands failed is, as they may have been fixed.
     pub fn is_done(&self, design: &Design, run: Run) -> bool {
         self.finished(design, run).is_some_and(|(_, summary)| summary.failures.is_empty())
     }
 
     /// Empties the places of `runs`. Those of another scenario are kept under `superseded/`, and counted.
-    pub fn make_room(&self, design: &Design, runs: &[Run]) -> Result<usize, SweepError> {
+    pub fn clear_runs(&self, design: &Design, runs: &[Run]) -> Result<usize, SweepError> {
         let mut changed = 0;
         for &run in runs {
             let path = self.run(design, run).path().to_owned();
             match self.read_stamp(design, run) {
                 Some(Stamp { fingerprint, .. }) if fingerprint != design.points[run.point].fingerprint => {
                     let version: String = fingerprint.chars().filter(char::is_ascii_hexdigit).take(8).collect();
-                    let shelf = self.0.join("superseded").join(format!("{}-{version}", design.name_of(run)));
-                    vacate(&shelf).and_then(|()| fs::rename(&path, &shelf)).map_err(writing(&shelf))?;
+                    let superseded = self.0.join("superseded").join(format!("{}-{version}", design.name_of(run)));
+                    clear(&superseded).and_then(|()| fs::rename(&path, &superseded)).map_err(writing(&superseded))?;
                     changed += 1;
                 }
-                _ => vacate(&path).map_err(writing(&path))?,
+                _ => clear(&path).map_err(writing(&path))?,
             }
         }
         Ok(changed)
     }
 
     /// Copies in the finished runs of `other` that this folder lacks.
-    pub fn gather(&self, design: &Design, other: &Self) -> Result<(), SweepError> {
+    pub fn merge(&self, design: &Design, other: &Self) -> Result<(), SweepError> {
         let mut of_another_scenario = 0;
         for run in design.runs(None).into_iter().filter(|&run| !self.is_done(design, run)) {
             match other.finished(design, run) {
                 // The folders may be one, and a failed run must not make room for itself.
                 Some((_, summary)) if !summary.failures.is_empty() && self.finished(design, run).is_some() => {}
                 Some((stamp, _)) => {
-                    self.make_room(design, &[run])?;
+                    self.clear_runs(design, &[run])?;
                     let path = self.run(design, run).path().to_owned();
                     copy_unstamped(other.run(design, run).path(), &path).map_err(writing(&path))?;
                     self.stamp(design, run, stamp.attempts)?;
@@ -156,7 +156,7 @@ impl SweepFolder {
 }
 
 /// Leaves nothing at `path`, in a parent that exists.
-fn vacate(path: &Path) -> io::Result<()> {
+fn clear(path: &Path) -> io::Result<()> {
     match fs::remove_dir_all(path) {
         Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
         _ => path.parent().map_or(Ok(()), fs::create_dir_all),

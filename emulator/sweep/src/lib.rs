@@ -51,9 +51,9 @@ pub fn main(args: SweepArgs) -> Result<bool, SweepError> {
     let claim = folder.claim(args.shard)?;
     let mut ended = Ok(());
     if let Some(others) = &args.merge {
-        others.iter().try_for_each(|other| folder.gather(&design, &SweepFolder::at(other.clone())))?;
+        others.iter().try_for_each(|other| folder.merge(&design, &SweepFolder::at(other.clone())))?;
     } else if let to_do @ [_, ..] = &to_do(&folder)[..] {
-        let changed = folder.make_room(&design, to_do)?;
+        let changed = folder.clear_runs(&design, to_do)?;
         if changed > 0 {
             eprintln!("The scenario has changed: {changed} earlier runs are moved to superseded/ and made again.");
         }
@@ -74,7 +74,7 @@ pub fn main(args: SweepArgs) -> Result<bool, SweepError> {
     }
 
     // Shards that share a folder take turns, so the last to finish writes the results of all.
-    let _turn = folder.take_turn()?;
+    let _lock = folder.lock_results()?;
     let results = Results::collect(&design, &folder);
     results.write(&folder)?;
     results.print(&folder, &share, args.quiet);

@@ -14,7 +14,7 @@ use crate::error::{Cause, SweepError};
 use crate::folder::SweepFolder;
 use crate::runner::{Interruption, Progress};
 
-const RUNS_A_TASK: usize = 16;
+const RUNS_PER_TASK: usize = 16;
 const MOST_TASKS: usize = 100;
 
 pub(crate) fn check_installed() -> Result<(), Cause> {
@@ -29,7 +29,7 @@ pub(crate) fn submit(
     runs: &[Run],
     interruption: &Interruption,
 ) -> Result<(), SweepError> {
-    let by_default = runs.len().div_ceil(RUNS_A_TASK).min(MOST_TASKS);
+    let by_default = runs.len().div_ceil(RUNS_PER_TASK).min(MOST_TASKS);
     let tasks = args.slurm.flatten().map_or(by_default, usize::from).min(runs.len());
     let out = path::absolute(folder.path()).map_err(Cause::Process)?;
     folder.write("slurm/job.sh", &script(args, &out, tasks).map_err(Cause::Process)?)?;

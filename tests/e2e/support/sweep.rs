@@ -7,7 +7,7 @@ use std::process::Command;
 
 use super::{HOPTAP, Printed, TestDir};
 
-/// Each run adds a line to `ledger`, and lasts for as long as a file `hold-X` exists.
+/// Each run adds a line to `started`, and lasts for as long as a file `hold-X` exists.
 pub const SCENARIO: &str = r#"
 version = 1
 time_scale = 8
@@ -19,7 +19,7 @@ analysis.app = "cat {{ run_dir }}/nodes/n/stdout.log"
 name = "n"
 wait = true
 run = '''
-echo {{ x }} {{ seed }} >> {{ scenario_dir }}/ledger
+echo {{ x }} {{ seed }} >> {{ scenario_dir }}/started
 while [ -e {{ scenario_dir }}/hold-{{ x }} ]; do sleep 0.05; done
 printf '{"seed": %d, "letters": %d}' {{ seed }} "$(printf %s {{ word }} | wc -c)"
 '''

@@ -6,7 +6,6 @@ use std::fmt;
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct KeyPath(Vec<Step>);
 
-/// One step of a [`KeyPath`].
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Step {
     /// Into a table.
@@ -43,7 +42,6 @@ impl KeyPath {
         self.then(Step::Index(index))
     }
 
-    /// The steps from the root.
     pub fn steps(&self) -> &[Step] {
         &self.0
     }

@@ -1,11 +1,11 @@
 //! A TOML file that can say where each of its values came from.
 
-mod blame;
 mod edit;
 mod json;
 mod key_path;
+mod locate;
 mod reword;
-mod slips;
+mod syntax;
 
 use std::ops::Range;
 use std::path::Path;
@@ -41,7 +41,7 @@ impl TomlFile {
 
     /// Parses `text`; errors call it `name`.
     pub fn parse(name: &str, text: &str) -> Result<Self, InputError> {
-        let original = Document::parse(text.to_owned()).map_err(|error| slips::explain(text, &error).in_file(name))?;
+        let original = Document::parse(text.to_owned()).map_err(|error| syntax::explain(text, &error).in_file(name))?;
         json::check(original.as_item(), 0).map_err(|(error, mark)| error.within(text, mark).in_file(name))?;
         let edited = original.clone().into_mut();
         Ok(Self { name: name.to_owned(), original: Arc::new(original), edited, overrides: Vec::new() })
@@ -62,7 +62,7 @@ impl TomlFile {
         self.edited.to_string()
     }
 
-    /// Overrides or creates a value. Errors at or under `path` will blame `origin` rather than a line.
+    /// Overrides or creates a value. Errors at or under `path` will name `origin` rather than a line.
     pub fn set(&mut self, path: &KeyPath, value: &Value, origin: &str) -> Result<(), InputError> {
         let changed = edit::set(self.edited.as_item_mut(), path, value).map_err(|error| error.in_file(origin))?;
         self.overrides.push((changed, origin.to_owned()));
@@ -88,7 +88,7 @@ impl TomlFile {
     /// Turns `value`, the subtree at `at`, into a `T`. Errors point at the key at fault and use users' words.
     pub fn deserialize<T: DeserializeOwned>(&self, at: &KeyPath, value: Value) -> Result<T, InputError> {
         serde_path_to_error::deserialize(&value).map_err(|error| {
-            let inner = blame::culprit(&value, &error, &|changed| T::deserialize(changed).err());
+            let inner = locate::faulty_key(&value, &error, &|changed| T::deserialize(changed).err());
             let path = at.steps().iter().chain(inner.steps()).cloned().collect();
             self.place(&path, reword::reword(&path, &error.inner().to_string()))
         })

@@ -8,9 +8,9 @@ use serde::Deserialize;
 
 use super::Model;
 use crate::invalid::{FASTEST, SHORTEST_LEG, require, slow_enough, within};
-use crate::random::Dice;
-use crate::reflect::{Stride, reflected};
-use crate::spread::Speed;
+use crate::random::Sampler;
+use crate::reflect::{Step, reflected};
+use crate::uniform::Speed;
 use crate::{Area, Invalid, Member, Motion, Point};
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
@@ -60,37 +60,37 @@ impl Model for GaussMarkov {
     }
 
     fn motion(&self, member: &Member, start: Option<Point>) -> Motion {
-        let (alpha, seconds, mut dice) = (self.alpha, self.interval.0, member.dice("mobility"));
-        let mean_speed = self.speed.draw(&mut dice);
+        let (alpha, seconds, mut sampler) = (self.alpha, self.interval.0, member.sampler("mobility"));
+        let mean_speed = self.speed.draw(&mut sampler);
         let pitch_deviation = if member.area.depth > 0.0 { self.pitch_deviation } else { 0.0 };
         let mut drifts = [
-            Drift::new(mean_speed, self.speed_deviation.unwrap_or(mean_speed / 4.0), &mut dice),
-            Drift::new(TAU * dice.unit(), self.heading_deviation.to_radians(), &mut dice),
-            Drift::new(0.0, pitch_deviation.to_radians(), &mut dice),
+            Autoregression::new(mean_speed, self.speed_deviation.unwrap_or(mean_speed / 4.0), &mut sampler),
+            Autoregression::new(TAU * sampler.unit(), self.heading_deviation.to_radians(), &mut sampler),
+            Autoregression::new(0.0, pitch_deviation.to_radians(), &mut sampler),
         ];
         reflected(member.area, member.start(start), mean_speed, move || {
-            let [speed, heading, pitch] = drifts.each_mut().map(|drift| drift.step(alpha, &mut dice));
+            let [speed, heading, pitch] = drifts.each_mut().map(|drift| drift.step(alpha, &mut sampler));
             let ((north, east), (up, level)) = (libm::sincos(heading), libm::sincos(pitch));
-            Stride { velocity: Point::new(east * level, north * level, up) * speed.max(0.0), seconds }
+            Step { velocity: Point::new(east * level, north * level, up) * speed.max(0.0), seconds }
         })
     }
 }
 
 /// x' = alpha x + (1 - alpha) mean + sqrt(1 - alpha^2) deviation N(0, 1), begun in its stationary distribution.
-struct Drift {
+struct Autoregression {
     mean: f64,
     deviation: f64,
     /// (x - mean) / deviation.
     score: f64,
 }
 
-impl Drift {
-    fn new(mean: f64, deviation: f64, dice: &mut Dice) -> Self {
-        Self { mean, deviation, score: dice.normal() }
+impl Autoregression {
+    fn new(mean: f64, deviation: f64, sampler: &mut Sampler) -> Self {
+        Self { mean, deviation, score: sampler.normal() }
     }
 
-    fn step(&mut self, alpha: f64, dice: &mut Dice) -> f64 {
-        self.score = alpha * self.score + (1.0 - alpha * alpha).sqrt() * dice.normal();
+    fn step(&mut self, alpha: f64, sampler: &mut Sampler) -> f64 {
+        self.score = alpha * self.score + (1.0 - alpha * alpha).sqrt() * sampler.normal();
         self.mean + self.deviation * self.score
     }
 }

@@ -12,8 +12,8 @@ use serde::Deserialize;
 use super::Model;
 use super::random_waypoint::RandomWaypoint;
 use crate::invalid::{FASTEST, slow_enough, within};
-use crate::random::Dice;
-use crate::spread::{Pause, Speed};
+use crate::random::Sampler;
+use crate::uniform::{Pause, Speed};
 use crate::{Area, Invalid, Member, Motion, Point, Waypoint};
 
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
@@ -49,23 +49,23 @@ impl Group {
 
     /// A random-waypoint walk inside the radius. It begins at `first`, if given, and then hurries in.
     fn offset(&self, member: &Member, first: Option<Point>) -> Motion {
-        let (area, reach, wander, mut dice) =
-            (member.area, self.reach(member.area), self.wander(), member.dice("mobility"));
-        let home = inside(area, reach, &mut dice);
+        let (area, reach, wander, mut sampler) =
+            (member.area, self.reach(member.area), self.wander(), member.sampler("mobility"));
+        let home = inside(area, reach, &mut sampler);
         let mut here = Waypoint::new(0.0, first.unwrap_or(home));
         let entry = [here, here.travel(home, self.speed.max.max(wander))];
         if wander == 0.0 || reach.length() == 0.0 {
             return Motion::along(entry.into_iter());
         }
-        let strolls = iter::repeat_with(move || here.travel(inside(area, reach, &mut dice), wander));
+        let strolls = iter::repeat_with(move || here.travel(inside(area, reach, &mut sampler), wander));
         Motion::along(entry.into_iter().chain(strolls))
     }
 }
 
 /// Uniform in the ellipsoid with the half-axes `reach`.
-fn inside(area: Area, reach: Point, dice: &mut Dice) -> Point {
+fn inside(area: Area, reach: Point, sampler: &mut Sampler) -> Point {
     loop {
-        let point = area.adjust(Point::default(), |_, _| 2.0 * dice.unit() - 1.0);
+        let point = area.adjust(Point::default(), |_, _| 2.0 * sampler.unit() - 1.0);
         if point.length() <= 1.0 {
             return Point::from_axes(|axis| point.axes()[axis] * reach.axes()[axis]);
         }

@@ -8,8 +8,8 @@ use serde::Deserialize;
 
 use super::Model;
 use crate::invalid::require;
-use crate::random::Dice;
-use crate::spread::{Pause, Speed};
+use crate::random::Sampler;
+use crate::uniform::{Pause, Speed};
 use crate::{Area, Invalid, Member, Motion, Point, Waypoint};
 
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
@@ -46,7 +46,7 @@ impl Model for Manhattan {
     }
 
     fn motion(&self, member: &Member, start: Option<Point>) -> Motion {
-        let (model, size, mut dice) = (*self, self.block_size(member.area), member.dice("mobility"));
+        let (model, size, mut sampler) = (*self, self.block_size(member.area), member.sampler("mobility"));
         let inside = member.area.nearest(member.start(start));
         let place = move |[x, y]: [f64; 2]| Point::new(x * size[0], y * size[1], inside.z);
 
@@ -55,7 +55,7 @@ impl Model for Manhattan {
         let gap = |axis: usize| (spot[axis] - spot[axis].round()).abs() * size[axis];
         let along = usize::from(gap(0) < gap(1));
         spot[1 - along] = spot[1 - along].round();
-        let forward = dice.unit() < 0.5;
+        let forward = sampler.unit() < 0.5;
         let mut crossing = spot.map(|blocks| if forward { blocks.ceil() } else { blocks.floor() } as i32);
         crossing[along] = crossing[along].min(self.blocks[along].into());
         let mut heading = [0; 2];
@@ -64,10 +64,10 @@ impl Model for Manhattan {
         let mut here = Waypoint::new(0.0, start.unwrap_or(place(spot)));
         let entry = [here, here.travel(place(spot), self.speed.mean())];
         let blocks = iter::repeat_with(move || {
-            let arrival = here.travel(place(crossing.map(f64::from)), model.speed.draw(&mut dice));
-            heading = model.next_heading(crossing, heading, &mut dice);
+            let arrival = here.travel(place(crossing.map(f64::from)), model.speed.draw(&mut sampler));
+            heading = model.next_heading(crossing, heading, &mut sampler);
             crossing = [crossing[0] + heading[0], crossing[1] + heading[1]];
-            [arrival, here.wait(model.pause.draw(&mut dice))]
+            [arrival, here.wait(model.pause.draw(&mut sampler))]
         });
         Motion::along(entry.into_iter().chain(blocks.flatten()))
     }
@@ -79,13 +79,13 @@ impl Manhattan {
     }
 
     /// Never a U-turn: every crossing has a street to the left or to the right.
-    fn next_heading(&self, crossing: Blocks, [x, y]: Blocks, dice: &mut Dice) -> Blocks {
+    fn next_heading(&self, crossing: Blocks, [x, y]: Blocks, sampler: &mut Sampler) -> Blocks {
         let open =
             |step: Blocks| (0..2).all(|axis| (0..=self.blocks[axis].into()).contains(&(crossing[axis] + step[axis])));
-        if dice.unit() >= self.turn.0 && open([x, y]) {
+        if sampler.unit() >= self.turn.0 && open([x, y]) {
             return [x, y];
         }
-        let (first, second) = if dice.unit() < 0.5 { ([-y, x], [y, -x]) } else { ([y, -x], [-y, x]) };
+        let (first, second) = if sampler.unit() < 0.5 { ([-y, x], [y, -x]) } else { ([y, -x], [-y, x]) };
         if open(first) { first } else { second }
     }
 }

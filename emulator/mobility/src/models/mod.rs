@@ -6,8 +6,8 @@ mod manhattan;
 mod random_direction;
 mod random_walk;
 mod random_waypoint;
-mod scripted;
-mod still;
+mod stationary;
+mod waypoints;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -48,7 +48,7 @@ macro_rules! models {
 
 models! {
     /// Stays where it starts.
-    Static(still::Still),
+    Static(stationary::Stationary),
     /// Goes straight to a random point, pauses, and picks another.
     RandomWaypoint(random_waypoint::RandomWaypoint),
     /// Speed and heading drift, each remembering its last value.
@@ -62,12 +62,12 @@ models! {
     /// Wanders around a moving point that it shares with its group.
     Group(group::Group),
     /// Visits the given points in order.
-    Waypoints(scripted::Scripted),
+    Waypoints(waypoints::Waypoints),
 }
 
 impl Default for Mobility {
     fn default() -> Self {
-        Self::Static(still::Still::default())
+        Self::Static(stationary::Stationary::default())
     }
 }
 

@@ -8,7 +8,7 @@ use serde::Deserialize;
 
 use super::Model;
 use crate::reflect::first_wall;
-use crate::spread::{Pause, Speed};
+use crate::uniform::{Pause, Speed};
 use crate::{Area, Invalid, Member, Motion, Point, Waypoint};
 
 #[derive(Clone, Copy, Debug, Default, Deserialize, JsonSchema)]
@@ -30,17 +30,17 @@ impl Model for RandomDirection {
     }
 
     fn motion(&self, member: &Member, start: Option<Point>) -> Motion {
-        let (model, area, mut dice) = (*self, member.area, member.dice("mobility"));
+        let (model, area, mut sampler) = (*self, member.area, member.sampler("mobility"));
         let mut here = Waypoint::new(0.0, member.start(start));
         let entry = [here, here.travel(area.nearest(here.position), self.speed.mean())];
         let crossings = iter::repeat_with(move || {
-            let direction = inward(area, here.position, dice.direction(area));
+            let direction = inward(area, here.position, sampler.direction(area));
             let (metres, axis) = first_wall(area, here.position, direction);
             let end = area.nearest(here.position + direction * metres).axes();
             // Exactly on the wall, whatever the rounding, so that `inward` sees it.
             let wall = if direction.axes()[axis] > 0.0 { area.sides()[axis] } else { 0.0 };
             let end = Point::from_axes(|other| if other == axis { wall } else { end[other] });
-            [here.travel(end, model.speed.draw(&mut dice)), here.wait(model.pause.draw(&mut dice))]
+            [here.travel(end, model.speed.draw(&mut sampler)), here.wait(model.pause.draw(&mut sampler))]
         });
         Motion::along(entry.into_iter().chain(crossings.flatten()))
     }

@@ -6,8 +6,8 @@ use serde::Deserialize;
 
 use super::Model;
 use crate::invalid::{SHORTEST_LEG, require, slow_enough, within};
-use crate::reflect::{Stride, reflected};
-use crate::spread::{Pause, Speed};
+use crate::reflect::{Step, reflected};
+use crate::uniform::{Pause, Speed};
 use crate::{Area, Invalid, Member, Motion, Point};
 
 const DEFAULT_INTERVAL: Seconds = Seconds(10.0);
@@ -42,16 +42,16 @@ impl Model for RandomWalk {
     }
 
     fn motion(&self, member: &Member, start: Option<Point>) -> Motion {
-        let (model, area, mut dice) = (*self, member.area, member.dice("mobility"));
+        let (model, area, mut sampler) = (*self, member.area, member.sampler("mobility"));
         let mut walking = false;
         reflected(area, member.start(start), self.speed.mean(), move || {
             walking = !walking;
             if !walking {
-                return Stride { velocity: Point::default(), seconds: model.pause.draw(&mut dice) };
+                return Step { velocity: Point::default(), seconds: model.pause.draw(&mut sampler) };
             }
-            let speed = model.speed.draw(&mut dice);
+            let speed = model.speed.draw(&mut sampler);
             let seconds = model.distance.map_or(model.interval.unwrap_or(DEFAULT_INTERVAL).0, |metres| metres / speed);
-            Stride { velocity: dice.direction(area) * speed, seconds }
+            Step { velocity: sampler.direction(area) * speed, seconds }
         })
     }
 }

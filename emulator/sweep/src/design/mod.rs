@@ -28,7 +28,7 @@ use self::select::Checker;
 use crate::args::{Shard, SweepArgs};
 use crate::error::Cause;
 
-/// More runs than this are a slip.
+/// More runs than this are a mistake.
 const MOST_RUNS: usize = 100_000;
 
 #[derive(Default)]

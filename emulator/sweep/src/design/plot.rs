@@ -139,7 +139,7 @@ impl Checker<'_> {
         keys.iter().try_for_each(|key| self.key(&at.key("lines"), key))?;
         let mut lines = lines(design, points, &keys);
         for line in &mut lines {
-            // Points that would lie on top of each other are a slip, which is best found before the runs.
+            // Points that would lie on top of each other are a mistake, which is best found before the runs.
             let same_x = Self::groups(design, &line.points, std::slice::from_ref(&entry.x));
             let mut stray = design.keys.iter().filter(|key| same_x.iter().any(|same| design.spread(key, same) > 1));
             if let Some(key) = stray.next().filter(|_| design.keys.contains(&entry.x)) {

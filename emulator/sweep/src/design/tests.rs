@@ -87,7 +87,7 @@ fn shards_cover_every_run_once_and_evenly() {
 }
 
 #[test]
-fn slips_are_named_with_their_line_and_a_mend() {
+fn mistakes_are_named_with_their_line_and_a_fix() {
     const AXES: &str = "axes = { p = [1, 2], w = [1, 2] }\n";
     let plot = |keys: &str| format!("{AXES}plots = [{{ x = 'p', {keys} }}]");
     let expect = |keys: &str| format!("{AXES}expect = [{{ that = 'true', {keys} }}]");

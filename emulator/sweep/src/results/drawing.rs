@@ -12,7 +12,7 @@ use crate::design::values::{plain, sizes};
 use crate::design::{Line, Model, Plot};
 
 /// The straight pieces of a closed form's curve.
-const PIECES: u32 = 80;
+const CURVE_SEGMENTS: u32 = 80;
 
 pub(super) struct Drawing {
     pub name: String,
@@ -51,7 +51,12 @@ impl Results<'_> {
                     (line, _) => format!("{line}, {label}"),
                 };
                 let points = self.trace(&line.points, y, &places, &name, &mut drawing.rows);
-                drawing.chart.series.push(Series { name, style, ink: Some(drawing.chart.series.len()), points });
+                drawing.chart.series.push(Series {
+                    name,
+                    style,
+                    palette_index: Some(drawing.chart.series.len()),
+                    points,
+                });
             }
         }
         for (number, model) in plot.models.iter().enumerate() {
@@ -100,7 +105,7 @@ impl Results<'_> {
         found.iter().map(|&(&(x, _), one)| Point { x, y: one.mean, error: one.margin().unwrap_or(0.0) }).collect()
     }
 
-    /// A model beside each line in that line's ink, or once if it is the same for all.
+    /// A model beside each line in that line's colour, or once if it is the same for all.
     fn curves(
         &self,
         plot: &Plot,
@@ -115,8 +120,8 @@ impl Results<'_> {
             let means = self.trace(&points, &model.y, places, &name, rows);
             let means: Vec<_> = means.into_iter().map(|point| Point { error: 0.0, ..point }).collect();
             let points = self.closed_form(plot, &model.y, *points.first()?, &means).unwrap_or(means);
-            let ink = Some(place * plot.ys.len() + number.min(plot.ys.len() - 1));
-            Some(Series { name, style: Style::Model(number), ink, points })
+            let palette_index = Some(place * plot.ys.len() + number.min(plot.ys.len() - 1));
+            Some(Series { name, style: Style::Model(number), palette_index, points })
         };
         let mut curves: Vec<_> = plot.lines.iter().enumerate().filter_map(beside).collect();
         if curves.iter().all(|curve| curve.points == curves[0].points) {
@@ -124,7 +129,8 @@ impl Results<'_> {
             let spare = (number > 0).then_some(plot.lines.len() * plot.ys.len() + number - 1);
             curves.truncate(1);
             for curve in &mut curves {
-                (curve.name, curve.ink) = (model.label.clone(), if own_line { curve.ink } else { spare });
+                (curve.name, curve.palette_index) =
+                    (model.label.clone(), if own_line { curve.palette_index } else { spare });
             }
         }
         curves
@@ -144,7 +150,7 @@ impl Results<'_> {
         }
         let (low, high) = (means.first()?.x, means.last()?.x);
         let log = plot.x_axis.kind == AxisKind::Log && low > 0.0;
-        let shares = (0..=PIECES).map(|piece| f64::from(piece) / f64::from(PIECES));
+        let shares = (0..=CURVE_SEGMENTS).map(|piece| f64::from(piece) / f64::from(CURVE_SEGMENTS));
         shares.map(|share| at(if log { low * (high / low).powf(share) } else { low + (high - low) * share })).collect()
     }
 

@@ -24,7 +24,7 @@ impl Results<'_> {
         }
         let mut runs = TestSuite::new("runs");
         for one in self.all() {
-            let status = status(one.summary.passed, NonSuccessKind::Failure, &one.complaints());
+            let status = status(one.summary.passed, NonSuccessKind::Failure, &one.failure_reasons());
             let mut case = TestCase::new(self.design.name_of(one.run), status);
             case.set_time(Duration::try_from_secs_f64(one.summary.real_seconds).unwrap_or_default());
             runs.add_test_case(case);

@@ -151,7 +151,7 @@ impl<'a> Results<'a> {
 
 impl Measured {
     /// Why the run failed, in one line.
-    fn complaints(&self) -> String {
+    fn failure_reasons(&self) -> String {
         let expectations = self.summary.expectations.iter().filter(|verdict| !verdict.passed).map(Check::from);
         let expectations = expectations.map(|check| format!("{} does not hold ({})", check.what, check.found));
         let failures =

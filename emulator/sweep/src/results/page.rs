@@ -96,7 +96,7 @@ impl Results<'_> {
         });
         let made = runs.into_iter().map(|one| {
             let name = self.design.name_of(one.run);
-            let remarks = [one.complaints(), one.summary.warnings.join(" ")].join(" ");
+            let remarks = [one.failure_reasons(), one.summary.warnings.join(" ")].join(" ");
             vec![
                 Cell::Link { path: format!("runs/{name}/"), text: name },
                 if one.summary.passed { Cell::text("passed") } else { Cell::Bad { text: "failed".into() } },

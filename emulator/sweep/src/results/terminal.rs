@@ -44,7 +44,7 @@ impl Results<'_> {
         let failed = self.all().filter(|one| !one.summary.passed && share.contains(&one.run));
         lines.extend(listed(
             "failed",
-            failed.map(|one| format!("{}: {}", self.design.name_of(one.run), one.complaints())),
+            failed.map(|one| format!("{}: {}", self.design.name_of(one.run), one.failure_reasons())),
         ));
         let (missing, of_others): (Vec<_>, Vec<_>) = self.missing.iter().partition(|run| share.contains(run));
         lines.extend(listed("are missing", missing.into_iter().map(|&run| self.design.name_of(run))));

@@ -83,7 +83,7 @@ fn closed_forms_are_smooth_and_drawn_once_when_all_lines_share_them() {
     let found: Vec<_> = curves.iter().map(|one| (one.name.as_str(), one.points.len())).collect();
     assert_eq!(found, [("W10, w * p * p", 81), ("W20, w * p * p", 81), ("goal", 81), ("cost / 2", 3)]);
     assert_eq!((curves[0].points[40].x, curves[0].points[40].y), (2.5, 62.5));
-    assert_eq!([curves[1].ink, curves[3].ink], [series[1].ink; 2]);
+    assert_eq!([curves[1].palette_index, curves[3].palette_index], [series[1].palette_index; 2]);
 }
 
 #[test]

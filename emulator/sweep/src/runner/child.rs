@@ -18,7 +18,7 @@ use crate::design::{Point, values};
 /// How long runs get to tidy up before they are killed.
 const GRACE: Duration = Duration::from_secs(3);
 /// Shorter stalls are not what made a run fall behind.
-const LEAST_THEFT_MS: f64 = 100.0;
+const LEAST_STEAL_MS: f64 = 100.0;
 
 /// A run that is going on.
 pub(super) struct Child {
@@ -34,11 +34,11 @@ pub(super) enum Outcome {
     /// It went to its end and kept time, whatever its verdict.
     Measured { passed: bool },
     /// With the figures that say how far, and whether stolen processor time is enough to explain them.
-    FellBehind { how: String, was_robbed: bool },
+    FellBehind { how: String, is_steal_time: bool },
     /// It exited with status 2 or 3, and this message.
     Refused(u8, String),
     /// It died, or someone stopped it.
-    Broke(String),
+    Aborted(String),
 }
 
 impl Child {
@@ -65,10 +65,10 @@ impl Child {
         let said = String::from_utf8_lossy(&said).trim().to_owned();
         Ok(Some(match (status.code(), self.folder.read_summary()) {
             (Some(status @ (2 | 3)), _) => Outcome::Refused(status as u8, said),
-            (_, Ok(summary)) if summary.ended == Ending::Interrupted => Outcome::Broke("it was interrupted".into()),
+            (_, Ok(summary)) if summary.ended == Ending::Interrupted => Outcome::Aborted("it was interrupted".into()),
             (_, Ok(summary)) if summary.fell_behind => fell_behind(&summary, load::stolen() - self.stolen_before),
             (_, Ok(summary)) => Outcome::Measured { passed: summary.passed },
-            (_, Err(_)) => Outcome::Broke(format!("it left no summary ({status}) {said}")),
+            (_, Err(_)) => Outcome::Aborted(format!("it left no summary ({status}) {said}")),
         }))
     }
 }
@@ -81,7 +81,7 @@ fn fell_behind(summary: &Summary, stolen: f64) -> Outcome {
         summary.time_scale,
         late / 1e3
     );
-    Outcome::FellBehind { how, was_robbed: stalled >= LEAST_THEFT_MS && stolen * 1e3 >= stalled }
+    Outcome::FellBehind { how, is_steal_time: stalled >= LEAST_STEAL_MS && stolen * 1e3 >= stalled }
 }
 
 /// Ends runs that are still going on, all at once.

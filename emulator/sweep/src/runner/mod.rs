@@ -81,7 +81,7 @@ pub(crate) fn run(
     while !runner.schedule.is_over() {
         interruption.check()?;
         if let Some(attempt) = runner.schedule.next(runner.began.elapsed(), load.busy()) {
-            folder.make_room(design, &[attempt.run])?;
+            folder.clear_runs(design, &[attempt.run])?;
             let child = Child::start(attempt, &design.points[attempt.run.point], folder.run(design, attempt.run));
             runner.children.push(child.map_err(Cause::Process)?);
         }
@@ -90,7 +90,7 @@ pub(crate) fn run(
         for place in (0..runner.children.len()).rev() {
             if let Some(outcome) = runner.children[place].outcome().map_err(Cause::Process)? {
                 let attempt = runner.children.remove(place).attempt;
-                runner.settle(&attempt, outcome)?;
+                runner.record_outcome(&attempt, outcome)?;
             }
         }
     }
@@ -109,7 +109,7 @@ impl Drop for Runner<'_> {
 }
 
 impl Runner<'_> {
-    fn settle(&mut self, attempt: &Attempt, outcome: Outcome) -> Result<(), SweepError> {
+    fn record_outcome(&mut self, attempt: &Attempt, outcome: Outcome) -> Result<(), SweepError> {
         let (name, now) = (self.design.name_of(attempt.run), self.began.elapsed());
         match outcome {
             Outcome::Measured { passed } => {
@@ -120,7 +120,7 @@ impl Runner<'_> {
                     (runs + 1, took + (now - attempt.started).as_secs_f64(), planned + self.planned(attempt));
                 self.progress.count(&name, if passed { "passed" } else { "failed" });
             }
-            Outcome::FellBehind { how, was_robbed: true } if self.schedule.excuse(attempt) => {
+            Outcome::FellBehind { how, is_steal_time: true } if self.schedule.retry_after_steal(attempt) => {
                 self.progress.say(&format!("{name} will be repeated, as this virtual machine was held up {how}."));
             }
             Outcome::FellBehind { how, .. }
@@ -137,8 +137,8 @@ impl Runner<'_> {
                 self.progress.say(&format!("{name} found no room on this host, and will be repeated with less load."));
             }
             Outcome::Refused(status, message) => return Err(Cause::Refused { run: name, status, message }.into()),
-            Outcome::Broke(reason) => {
-                self.schedule.broke();
+            Outcome::Aborted(reason) => {
+                self.schedule.aborted();
                 self.progress.say(&format!("{name} does not count: {reason}"));
                 self.progress.count(&name, "broke");
             }

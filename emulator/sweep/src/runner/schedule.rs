@@ -9,9 +9,9 @@ use std::time::Duration;
 
 use crate::design::Run;
 
-const RUNS_A_CORE: usize = 12;
+const RUNS_PER_CORE: usize = 12;
 /// To begin with. If too many start, all of them fall behind, and the time of a whole run is lost.
-const FIRST_RUNS_A_CORE: usize = 5;
+const FIRST_RUNS_PER_CORE: usize = 5;
 /// The share of the processors' time above which lateness starts to grow.
 pub(super) const BUSY: f64 = 0.5;
 /// A run is at its busiest while it makes its nodes, and its load takes a moment to show. So starts are spread
@@ -19,15 +19,15 @@ pub(super) const BUSY: f64 = 0.5;
 const STAGGER: (Duration, Duration) = (Duration::from_millis(250), Duration::from_secs(2));
 /// What a point's `time_scale` is divided by, attempt after attempt.
 const SLOWDOWNS: [f64; 5] = [1.0, 1.0, 2.0, 4.0, 8.0];
-/// How often a run is repeated as it was, when the machine under this one held it up. Less load would not have helped.
-const EXCUSES: u32 = 3;
+/// How often a run is repeated as it was, when steal time explains its stalls. Less load would not have helped.
+const STEAL_RETRIES: u32 = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Attempt {
     pub run: Run,
     /// Counted from 1.
     pub number: u32,
-    excused: u32,
+    steal_retries: u32,
     pub slowdown: f64,
     pub alone: bool,
     pub started: Duration,
@@ -37,13 +37,13 @@ pub(super) struct Schedule {
     waiting: VecDeque<Attempt>,
     running: usize,
     /// Whether the one that is running must stay alone.
-    solitary: bool,
+    exclusive: bool,
     limit: f64,
     /// Up to here the limit recovers quickly: a little below the load at which a run last fell behind.
     safe: f64,
     ceiling: usize,
     /// Up to this many start whatever the load.
-    regardless: usize,
+    always_allowed: usize,
     cores: usize,
     stagger: Duration,
     last_start: Duration,
@@ -55,17 +55,18 @@ pub(super) struct Schedule {
 impl Schedule {
     /// `length` is the real time that the shortest of the runs will take, or 0 if that is unknown.
     pub fn new(runs: &[Run], length: Duration, jobs: Option<usize>, cores: usize) -> Self {
-        let first = |&run| Attempt { run, number: 1, excused: 0, slowdown: 1.0, alone: false, started: Duration::ZERO };
-        let ceiling = jobs.unwrap_or(RUNS_A_CORE * cores);
-        let limit = jobs.unwrap_or(FIRST_RUNS_A_CORE * cores) as f64;
+        let first =
+            |&run| Attempt { run, number: 1, steal_retries: 0, slowdown: 1.0, alone: false, started: Duration::ZERO };
+        let ceiling = jobs.unwrap_or(RUNS_PER_CORE * cores);
+        let limit = jobs.unwrap_or(FIRST_RUNS_PER_CORE * cores) as f64;
         Self {
             waiting: runs.iter().map(first).collect(),
             running: 0,
-            solitary: false,
+            exclusive: false,
             limit,
             safe: limit,
             ceiling,
-            regardless: jobs.unwrap_or(cores),
+            always_allowed: jobs.unwrap_or(cores),
             cores,
             stagger: (length / ceiling as u32).clamp(STAGGER.0, STAGGER.1),
             last_start: Duration::ZERO,
@@ -85,13 +86,13 @@ impl Schedule {
     /// The attempt to start now, if any, when the processors are `busy` for this share of their time.
     pub fn next(&mut self, now: Duration, busy: f64) -> Option<Attempt> {
         let next = self.waiting.front()?;
-        let room = (self.running + 1) as f64 <= self.limit && (self.running < self.regardless || busy < BUSY);
+        let room = (self.running + 1) as f64 <= self.limit && (self.running < self.always_allowed || busy < BUSY);
         let spaced = self.running < self.cores || now >= self.last_start + self.stagger;
-        if self.running > 0 && (!room || !spaced || next.alone || self.solitary) {
+        if self.running > 0 && (!room || !spaced || next.alone || self.exclusive) {
             return None;
         }
         let next = self.waiting.pop_front()?;
-        (self.running, self.solitary, self.last_start) = (self.running + 1, next.alone, now);
+        (self.running, self.exclusive, self.last_start) = (self.running + 1, next.alone, now);
         let slowdown = next.slowdown.max(self.needed.get(&next.run.point).copied().unwrap_or(1.0));
         Some(Attempt { started: now, slowdown, ..next })
     }
@@ -116,7 +117,7 @@ impl Schedule {
         if attempt.alone {
             return false;
         }
-        let step = (attempt.number - attempt.excused) as usize;
+        let step = (attempt.number - attempt.steal_retries) as usize;
         let alone = step + 1 == SLOWDOWNS.len() || SLOWDOWNS[step] > 1.0 && attempt.slowdown >= most_slowdown;
         let slowdown = SLOWDOWNS[step].min(most_slowdown).max(attempt.slowdown);
         let again = Attempt { number: attempt.number + 1, slowdown, alone, ..*attempt };
@@ -129,18 +130,22 @@ impl Schedule {
         true
     }
 
-    /// Takes back an attempt to try it again unchanged, unless it has run out of excuses.
-    pub fn excuse(&mut self, attempt: &Attempt) -> bool {
-        if attempt.excused == EXCUSES {
+    /// Takes back an attempt to try it again unchanged, unless that has been done too often.
+    pub fn retry_after_steal(&mut self, attempt: &Attempt) -> bool {
+        if attempt.steal_retries == STEAL_RETRIES {
             return false;
         }
         self.running -= 1;
-        self.waiting.push_back(Attempt { number: attempt.number + 1, excused: attempt.excused + 1, ..*attempt });
+        self.waiting.push_back(Attempt {
+            number: attempt.number + 1,
+            steal_retries: attempt.steal_retries + 1,
+            ..*attempt
+        });
         true
     }
 
     /// Takes back an attempt that is not worth repeating.
-    pub fn broke(&mut self) {
+    pub fn aborted(&mut self) {
         self.running -= 1;
     }
 }
@@ -196,11 +201,11 @@ mod tests {
     }
 
     #[test]
-    fn a_stall_from_outside_is_excused_three_times_and_slows_nothing() {
+    fn a_stall_by_the_hypervisor_is_retried_three_times_and_slows_nothing() {
         let mut schedule = Schedule::new(&[Run { point: 0, seed: 1 }], Duration::ZERO, None, 2);
         let slowdowns = [(); 6].map(|()| {
             let attempt = schedule.next(Duration::ZERO, 0.0).unwrap();
-            assert!(schedule.excuse(&attempt) || schedule.overloaded(&attempt, Duration::ZERO, 60.0));
+            assert!(schedule.retry_after_steal(&attempt) || schedule.overloaded(&attempt, Duration::ZERO, 60.0));
             attempt.slowdown
         });
         assert_eq!(slowdowns, [1.0, 1.0, 1.0, 1.0, 1.0, 2.0]);

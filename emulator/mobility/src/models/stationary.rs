@@ -4,17 +4,17 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::Model;
-use crate::spread::Speed;
+use crate::uniform::Speed;
 use crate::{Area, Invalid, Member, Motion, Point};
 
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct Still {
+pub struct Stationary {
     /// Has no effect. It is accepted so that a sweep can change only the model's name.
     speed: Speed,
 }
 
-impl Model for Still {
+impl Model for Stationary {
     fn validate(&self, _: Area) -> Result<(), Invalid> {
         self.speed.validate()
     }

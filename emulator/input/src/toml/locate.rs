@@ -1,20 +1,20 @@
 //! Finds the key that a serde error is about.
 //!
 //! serde copies an internally tagged enum or a flattened struct into a buffer before it reads it, so the path of an
-//! error stops at that table. From there on, the culprit is the one entry whose removal changes the error.
+//! error stops at that table. From there on, the key at fault is the one entry whose removal changes the error.
 
 use serde_json::Value;
 use serde_path_to_error::{Error, Segment};
 
 use super::{KeyPath, Step};
 
-/// Each trial copies and reads the whole document. Past this many values in all, the table itself takes the blame.
+/// Each trial copies and reads the whole document. Past this many values in all, the error points at the table.
 const LIMIT_WORK: usize = 2_000_000;
 
 /// Deserializes a changed document and returns its error.
 type Retry<'a> = &'a dyn Fn(&Value) -> Option<serde_json::Error>;
 
-pub(super) fn culprit(document: &Value, error: &Error<serde_json::Error>, retry: Retry) -> KeyPath {
+pub(super) fn faulty_key(document: &Value, error: &Error<serde_json::Error>, retry: Retry) -> KeyPath {
     let known = error.path().iter().map_while(|segment| match segment {
         Segment::Seq { index } => Some(Step::Index(*index)),
         Segment::Map { key } | Segment::Enum { variant: key } => Some(Step::Key(key.clone())),
@@ -27,7 +27,7 @@ pub(super) fn culprit(document: &Value, error: &Error<serde_json::Error>, retry:
     }
     let search = Search { document, message, retry };
     let mut trials_left = LIMIT_WORK / size(document);
-    while let Some(step) = search.guilty_child(&path, &mut trials_left) {
+    while let Some(step) = search.faulty_child(&path, &mut trials_left) {
         path = path.then(step);
     }
     path
@@ -40,23 +40,23 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    fn guilty_child(&self, parent: &KeyPath, trials_left: &mut usize) -> Option<Step> {
-        let mut suspects: Vec<Step> = match self.document.pointer(&pointer(parent))? {
+    fn faulty_child(&self, parent: &KeyPath, trials_left: &mut usize) -> Option<Step> {
+        let mut candidates: Vec<Step> = match self.document.pointer(&pointer(parent))? {
             Value::Object(table) => table.keys().cloned().map(Step::Key).collect(),
             Value::Array(items) if items.iter().any(Value::is_object) => (0..items.len()).map(Step::Index).collect(),
             _ => return None,
         };
-        *trials_left = trials_left.checked_sub(suspects.len())?;
-        suspects.retain(|step| self.after(parent, |value| remove(value, step)).as_ref() != Some(&self.message));
-        if suspects.len() > 1 {
+        *trials_left = trials_left.checked_sub(candidates.len())?;
+        candidates.retain(|step| self.after(parent, |value| remove(value, step)).as_ref() != Some(&self.message));
+        if candidates.len() > 1 {
             // Removing the tag changes any error. The tag is the key whose value is read as a variant's name.
             let renamed = |step: &Step| self.after(&parent.then(step.clone()), |value| *value = "?".into());
-            suspects.retain(|step| !renamed(step).is_some_and(|error| error.starts_with("unknown variant")));
-            if suspects.is_empty() {
+            candidates.retain(|step| !renamed(step).is_some_and(|error| error.starts_with("unknown variant")));
+            if candidates.is_empty() {
                 return self.key_of_unknown_variant(parent);
             }
         }
-        suspects.pop().filter(|_| suspects.is_empty())
+        candidates.pop().filter(|_| candidates.is_empty())
     }
 
     fn key_of_unknown_variant(&self, parent: &KeyPath) -> Option<Step> {

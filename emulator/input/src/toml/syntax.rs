@@ -1,4 +1,4 @@
-//! Mends for the usual slips in TOML's syntax.
+//! Fixes for the usual mistakes in TOML's syntax.
 
 use toml_edit::TomlError;
 
@@ -20,7 +20,7 @@ pub(super) fn explain(text: &str, error: &TomlError) -> InputError {
 }
 
 fn mend(line: &str, message: &str) -> Option<&'static str> {
-    // Quotes and comments hold free text, so slips are looked for outside them.
+    // Quotes and comments hold free text, so mistakes are looked for outside them.
     let code: String = line.split('"').step_by(2).collect::<Vec<_>>().join("\"");
     let code = code.split('#').next().unwrap_or_default();
     let value = code.rsplit_once('=').map_or("", |(_, value)| value.trim());

@@ -10,12 +10,12 @@ use serde::{Deserialize, Deserializer, de};
 use super::Model;
 use crate::geometry::POINT;
 use crate::invalid::{SHORTEST_LEG, require};
-use crate::spread::{Pause, Speed};
+use crate::uniform::{Pause, Speed};
 use crate::{Area, Invalid, Member, Motion, Point, Waypoint};
 
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct Scripted {
+pub struct Waypoints {
     /// Positions to visit at `speed`, or tables { at, position } that say when to be where.
     #[serde(deserialize_with = "shared")]
     points: Arc<[Stop]>,
@@ -31,12 +31,12 @@ pub struct Scripted {
 #[serde(untagged)]
 enum Stop {
     Untimed(Point),
-    Timed(Appointment),
+    Timed(TimedStop),
 }
 
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct Appointment {
+struct TimedStop {
     /// The time of arrival.
     at: Seconds,
     /// Where to be then.
@@ -46,19 +46,19 @@ struct Appointment {
 impl Stop {
     fn position(&self) -> Point {
         match *self {
-            Self::Untimed(position) | Self::Timed(Appointment { position, .. }) => position,
+            Self::Untimed(position) | Self::Timed(TimedStop { position, .. }) => position,
         }
     }
 
     fn time(&self) -> Option<f64> {
         match self {
             Self::Untimed(_) => None,
-            Self::Timed(appointment) => Some(appointment.at.0),
+            Self::Timed(stop) => Some(stop.at.0),
         }
     }
 }
 
-impl Model for Scripted {
+impl Model for Waypoints {
     fn validate(&self, _: Area) -> Result<(), Invalid> {
         self.speed.validate()?;
         let times: Vec<f64> = self.points.iter().filter_map(Stop::time).collect();
@@ -91,10 +91,12 @@ impl Model for Scripted {
         if period.is_none() && speed.max == 0.0 {
             return Motion::fixed(origin.position);
         }
-        let (count, mut here, mut dice) = (points.len(), origin, member.dice("mobility"));
+        let (count, mut here, mut sampler) = (points.len(), origin, member.sampler("mobility"));
         let visits = (0..if repeat { usize::MAX } else { count }).flat_map(move |visit| match points[visit % count] {
-            Stop::Untimed(position) => [here.travel(position, speed.draw(&mut dice)), here.wait(pause.draw(&mut dice))],
-            Stop::Timed(Appointment { at, position }) => {
+            Stop::Untimed(position) => {
+                [here.travel(position, speed.draw(&mut sampler)), here.wait(pause.draw(&mut sampler))]
+            }
+            Stop::Timed(TimedStop { at, position }) => {
                 // Every lap is the first one again, from the same origin.
                 let lap_start = (visit / count) as f64 * period.unwrap_or_default();
                 let departure = if visit % count == 0 { Waypoint { at: here.at, ..origin } } else { here };
@@ -132,6 +134,6 @@ impl<'de> de::Visitor<'de> for StopVisitor {
     }
 
     fn visit_map<A: de::MapAccess<'de>>(self, entries: A) -> Result<Stop, A::Error> {
-        Appointment::deserialize(de::value::MapAccessDeserializer::new(entries)).map(Stop::Timed)
+        TimedStop::deserialize(de::value::MapAccessDeserializer::new(entries)).map(Stop::Timed)
     }
 }

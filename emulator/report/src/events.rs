@@ -6,23 +6,23 @@ use hoptap_chart::{clock, number};
 use hoptap_page::{Cell, Table, show};
 use hoptap_record::{Event, Happening};
 
-/// Each kind has a share of its own, so that thousands of naps cannot crowd out the one crash.
-const ROWS_A_KIND: usize = 250;
+/// Each kind has a share of its own, so that thousands of sleeps cannot crowd out the one crash.
+const ROWS_PER_KIND: usize = 250;
 
 #[derive(Default)]
-pub(crate) struct Happenings {
+pub(crate) struct EventTable {
     rows: Vec<Vec<Cell>>,
     counts: BTreeMap<&'static str, usize>,
     /// The times and names of the listed events that deserve a mark on the replay's slider.
     pub marks: Vec<(f64, String)>,
 }
 
-impl Happenings {
+impl EventTable {
     pub fn note(&mut self, event: &Event) {
         let Some((kind, who, detail)) = describe(&event.what) else { return };
         let count = self.counts.entry(kind).or_default();
         *count += 1;
-        if *count > ROWS_A_KIND {
+        if *count > ROWS_PER_KIND {
             return;
         }
         if !matches!(kind, "exit" | "sleep" | "wake") {
@@ -40,8 +40,8 @@ impl Happenings {
     pub fn table(&self) -> Table {
         let counts: Vec<_> =
             self.counts.iter().map(|(kind, &count)| format!("{} {kind}", number(count as f64))).collect();
-        let cut = self.counts.values().any(|&count| count > ROWS_A_KIND);
-        let note = format!("The first {ROWS_A_KIND} of each kind are listed; events.jsonl has them all.");
+        let cut = self.counts.values().any(|&count| count > ROWS_PER_KIND);
+        let note = format!("The first {ROWS_PER_KIND} of each kind are listed; events.jsonl has them all.");
         Table {
             title: counts.join(", "),
             columns: ["time", "event", "nodes", "detail"].map(String::from).into(),

@@ -10,27 +10,27 @@ use serde::de::{self, DeserializeOwned, IntoDeserializer};
 use serde::{Deserialize, Deserializer};
 
 use crate::invalid::{FASTEST, Invalid, slow_enough, within};
-use crate::random::Dice;
+use crate::random::Sampler;
 
 /// Written as a value or as `[min, max]`, each a `T`.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Spread<T> {
+pub(crate) struct UniformRange<T> {
     pub min: f64,
     pub max: f64,
     unit: PhantomData<T>,
 }
 
 /// Metres per second.
-pub(crate) type Speed = Spread<f64>;
-pub(crate) type Pause = Spread<Seconds>;
+pub(crate) type Speed = UniformRange<f64>;
+pub(crate) type Pause = UniformRange<Seconds>;
 
-impl<T> Spread<T> {
+impl<T> UniformRange<T> {
     const fn new(min: f64, max: f64) -> Self {
         Self { min, max, unit: PhantomData }
     }
 
-    pub fn draw(&self, dice: &mut Dice) -> f64 {
-        self.min + (self.max - self.min) * dice.unit()
+    pub fn draw(&self, sampler: &mut Sampler) -> f64 {
+        self.min + (self.max - self.min) * sampler.unit()
     }
 
     pub fn mean(&self) -> f64 {
@@ -85,53 +85,53 @@ impl Bound for Seconds {
     }
 }
 
-struct SpreadVisitor<T>(PhantomData<T>);
+struct RangeVisitor<T>(PhantomData<T>);
 
-fn exactly<'de, T: Bound, E: de::Error>(value: impl IntoDeserializer<'de, E>) -> Result<Spread<T>, E> {
+fn exactly<'de, T: Bound, E: de::Error>(value: impl IntoDeserializer<'de, E>) -> Result<UniformRange<T>, E> {
     let number = T::deserialize(value.into_deserializer())?.number();
-    Ok(Spread::new(number, number))
+    Ok(UniformRange::new(number, number))
 }
 
-impl<'de, T: Bound> de::Visitor<'de> for SpreadVisitor<T> {
-    type Value = Spread<T>;
+impl<'de, T: Bound> de::Visitor<'de> for RangeVisitor<T> {
+    type Value = UniformRange<T>;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(T::EXPECTED)
     }
 
-    fn visit_f64<E: de::Error>(self, number: f64) -> Result<Spread<T>, E> {
+    fn visit_f64<E: de::Error>(self, number: f64) -> Result<UniformRange<T>, E> {
         exactly(number)
     }
 
-    fn visit_i64<E: de::Error>(self, number: i64) -> Result<Spread<T>, E> {
+    fn visit_i64<E: de::Error>(self, number: i64) -> Result<UniformRange<T>, E> {
         exactly(number)
     }
 
-    fn visit_u64<E: de::Error>(self, number: u64) -> Result<Spread<T>, E> {
+    fn visit_u64<E: de::Error>(self, number: u64) -> Result<UniformRange<T>, E> {
         exactly(number)
     }
 
-    fn visit_str<E: de::Error>(self, text: &str) -> Result<Spread<T>, E> {
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<UniformRange<T>, E> {
         exactly(text)
     }
 
-    fn visit_seq<A: de::SeqAccess<'de>>(self, items: A) -> Result<Spread<T>, A::Error> {
+    fn visit_seq<A: de::SeqAccess<'de>>(self, items: A) -> Result<UniformRange<T>, A::Error> {
         let bounds = Vec::<T>::deserialize(de::value::SeqAccessDeserializer::new(items))?;
         match bounds.into_iter().map(T::number).collect::<Vec<_>>()[..] {
-            [min, max] if min <= max => Ok(Spread::new(min, max)),
+            [min, max] if min <= max => Ok(UniformRange::new(min, max)),
             [min, max] => Err(de::Error::custom(format!("the range is backwards; write [{max}, {min}]"))),
             ref other => Err(de::Error::invalid_length(other.len(), &self)),
         }
     }
 }
 
-impl<'de, T: Bound> Deserialize<'de> for Spread<T> {
+impl<'de, T: Bound> Deserialize<'de> for UniformRange<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(SpreadVisitor(PhantomData))
+        deserializer.deserialize_any(RangeVisitor(PhantomData))
     }
 }
 
-impl<T: JsonSchema> JsonSchema for Spread<T> {
+impl<T: JsonSchema> JsonSchema for UniformRange<T> {
     fn schema_name() -> Cow<'static, str> {
         format!("{}OrRange", T::schema_name()).into()
     }
