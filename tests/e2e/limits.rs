@@ -59,6 +59,8 @@ fn nesting() {
     assert_refused(&format!("vars{} = 1", ".a".repeat(100_000)), "");
     assert_refused(&format!("vars.x = '{{{{ {} }}}}'", nested("(", ")", 400)), "recursion");
     assert_refused(&format!("expect = '{}'\n{NODE}", nested("(", ")", 400)), "recursion");
+    assert_refused(&format!("vars.x = '{{{{ {} }}}}'", nested("(", ")", 10_000)), "limit");
+    assert_refused(&format!("expect = '{}'\n{NODE}", nested("(", ")", 10_000)), "limit");
     let wrapped = lines(300, |n| format!("v{} = '{{{{ [v{n}] }}}}'", n + 1));
     assert_refused(&format!("[vars]\nv0 = 1\n{wrapped}"), "127 levels");
 }
@@ -94,6 +96,7 @@ fn the_work_of_one_template() {
         "{% macro m() %}{{ m() }}{% endmacro %}{{ m() }}".into(),
         "{% set s %}{% for a in range(99999) %}{{ 'x' * 9999 }}{% endfor %}{% endset %}".into(),
         doubling("'x'", "s.x ~ s.x"),
+        doubling("[1]", "s.x + s.x"),
         doubling("[1]", "[s.x, s.x]"),
         "x".repeat(100_001) + "{{ 1 }}",
     ] {
@@ -102,6 +105,54 @@ fn the_work_of_one_template() {
         assert_refused(&format!("{NODE}run = '''{template}'''"), "limit");
     }
     assert_refused(&format!("{NODE}run = '{}'", "x".repeat(100_001)), "limit of 100000 bytes");
+}
+
+/// A billion numbers, which the engine holds as three small lists.
+const HUGE: &str = "([[[1] * 1000] * 1000] * 1000)";
+
+#[test]
+fn work_that_the_engine_does_not_count() {
+    for template in [
+        format!("{{% set l = [1] %}}{}{{{{ l | length }}}}", "{% set l = l + l %}".repeat(40)),
+        "{{ (['a' * 90000] * 90000) | join }}".into(),
+        format!("{{{{ {HUGE} ~ '' }}}}"),
+        format!("{{{{ [{HUGE}] * 1000 < [{HUGE}] * 1000 }}}}"),
+        "{% set s = namespace() %}{% set s.x = s %}{{ s ~ '' }}".into(),
+        // The quoted braces hide the chain from the count of operators.
+        format!("{{{{ '}}}}' {} }}}}", "|e".repeat(49_000)),
+    ] {
+        println!("{template:.200}");
+        assert_refused(&format!("{NODE}run = \'\'\'{template}\'\'\'"), "limit");
+    }
+}
+
+#[test]
+fn many_templates_that_are_each_a_little_slow() {
+    let slow = "{{ [[1] * 300] * 1000 < [[1] * 300] * 1000 }}";
+    let dir = TestDir::new();
+    dir.write("s.toml", format!("duration = 1\n{NODE}run = 'echo {slow}'"));
+    capped(&dir, &["check", "s.toml"]).expect(0, &["valid"]);
+    assert_refused(&format!("{NODE}count = 20000\nrun = 'echo {slow}'"), "processor time");
+}
+
+#[test]
+fn an_expectation_past_a_limit_fails_and_the_others_are_still_judged() {
+    let dir = TestDir::new();
+    let expect = r#"["(['a' * 90000] * n) | join != ''", "n == 90000", "[[[1] * n] * n] * n ~ '' != ''", "n > 0"]"#;
+    dir.write("s.toml", format!("duration = 0\nvars.n = 90000\nexpect = {expect}\n{NODE}"));
+    dir.hoptap(&["run", "s.toml", "--out", "out"]).expect(1, &["limit"]);
+    let summary: serde_json::Value =
+        serde_json::from_slice(&std::fs::read(dir.path("out/summary.json")).unwrap()).unwrap();
+    assert_eq!([0, 1, 2, 3].map(|at| summary["expectations"][at]["passed"] == true), [false, true, false, true]);
+}
+
+#[test]
+fn the_label_of_a_plot() {
+    let dir = TestDir::new();
+    dir.write("s.toml", format!("duration = 0\nvars.x = 1\n{NODE}"));
+    let plot = "[[plots]]\nx = 'x'\ny = 'net.frames'\nlabel = \"{{ (['a' * 90000] * 90000) | join }}\"";
+    dir.write("sweep.toml", format!("version = 1\nscenario = 's.toml'\n[axes]\nx = [1, 2]\n{plot}"));
+    capped(&dir, &["sweep", "sweep.toml"]).expect(2, &["sweep.toml", "limit"]);
 }
 
 #[test]

@@ -194,3 +194,11 @@ fn bad_input_is_refused_before_anything_is_made() {
     assert!(expect_status(3, study.sweep("--out out --slurm").env("PATH", "")).contains("cannot run sbatch"));
     assert_eq!(fs::read_dir(study.path("")).unwrap().count(), 2);
 }
+
+#[test]
+fn a_mean_of_no_values_meets_no_expectation() {
+    let study = Study::new("axes.x = [1]\nexpect = ['square | default(0) <= 1']");
+    study.write("scenario.toml", SCENARIO.replace("x * x", "x / 0"));
+    let printed = expect_status(1, &mut study.sweep("--out out"));
+    assert!(printed.contains("`square` has no value"), "{printed}");
+}

@@ -8,6 +8,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use hoptap_linux::process::{LAUNCHER_ARGUMENT, serve_as_launcher};
+use hoptap_scenario::{WORKER_ARGUMENT, serve_as_worker, use_worker};
 
 use crate::commands::{capture, check, ctl, doctor, exec, generate, list, new, positions, report, run, schema, sweep};
 
@@ -47,6 +48,10 @@ pub fn main() -> ExitCode {
     if std::env::args_os().nth(1).is_some_and(|argument| argument == LAUNCHER_ARGUMENT) {
         return if serve_as_launcher().is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE };
     }
+    if std::env::args_os().nth(1).is_some_and(|argument| argument == WORKER_ARGUMENT) {
+        return if serve_as_worker().is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE };
+    }
+    let _worker = use_worker();
     let outcome = match Cli::parse().command {
         Command::Run(args) => run::main(&args),
         Command::Check(args) => check::main(&args),

@@ -1,175 +1,167 @@
-//! Filling in `{{ }}`, in values and in commands.
+//! Filling in `{{ }}`, in values, texts and commands.
 
-use std::collections::BTreeMap;
-use std::io::Write;
-use std::sync::LazyLock;
+use std::sync::Arc;
 
 use hoptap_input::InputError;
-use minijinja::value::{Serde, ValueKind, merge_maps};
-use minijinja::{Environment, ErrorKind, Output};
 use serde_json::{Map, Value};
 
-use crate::expression::{self, describe};
-use crate::shell::{self, MARK};
-use crate::work::{Bounded, Work, check_operators};
-
-const RESULT: &str = "hoptap_result";
-
-static FOR_VALUES: LazyLock<Environment> = LazyLock::new(|| environment(false));
-static FOR_COMMANDS: LazyLock<Environment> = LazyLock::new(|| environment(true));
-
-fn environment(for_commands: bool) -> Environment<'static> {
-    let mut environment = expression::environment();
-    // `${#list}` is shell, so there are no template comments.
-    let syntax = minijinja::syntax::SyntaxConfig::builder().comment_delimiters("\u{1}#", "#\u{1}").build();
-    environment.set_syntax(syntax.expect("these delimiters differ from the others"));
-    environment.set_formatter(move |out, _, value| {
-        if !for_commands || value.is_safe() {
-            return write_text(out, value);
-        }
-        let is_list = matches!(value.kind(), ValueKind::Seq | ValueKind::Iterable);
-        let words: Box<dyn Iterator<Item = _>> =
-            if is_list { Box::new(value.try_iter()?) } else { Box::new(std::iter::once(value.clone())) };
-        for (at, word) in words.enumerate() {
-            write!(out, "{}{MARK}", if at > 0 { " " } else { "" })?;
-            write_text(out, &word)?;
-            write!(out, "{MARK}")?;
-        }
-        Ok(())
-    });
-    environment
-}
-
-fn write_text(out: &mut Output, value: &minijinja::Value) -> Result<(), minijinja::Error> {
-    let text = match value.kind() {
-        ValueKind::Undefined => return Err(ErrorKind::UndefinedError.into()),
-        ValueKind::Bool => value.is_true().to_string(),
-        // 60 rather than 60.0, which many programs refuse.
-        ValueKind::Number if !value.is_integer() => f64::try_from(value.clone())?.to_string(),
-        _ => {
-            let mut text = Bounded::default();
-            write!(text, "{value}").map_err(|_| minijinja::Error::from(ErrorKind::WriteFailure))?;
-            String::from_utf8_lossy(&text.0).into_owned()
-        }
-    };
-    if text.contains(MARK) {
-        return Err(minijinja::Error::new(ErrorKind::InvalidOperation, "a value holds a NUL character"));
-    }
-    Ok(out.write_str(&text)?)
-}
+use crate::engine::{self, Answer, Failure, LONGEST, Layer, Task};
+use crate::expression;
+use crate::shell::MARK;
+use crate::work::Work;
 
 pub(crate) fn is_template(text: &str) -> bool {
     text.contains("{{") || text.contains("{%")
 }
 
-/// The names that a template can read. Those that all nodes share are converted once.
+/// A plot's label, in which numbers stand as Jinja writes them.
+pub fn fill_label(template: &str, values: &Map<String, Value>) -> Result<String, String> {
+    let answer = Scope::new(values).run(Task::Label, template);
+    answer.map(|answer| answer.text).map_err(|failure| failure.to_string())
+}
+
+/// The names that a template can read. Scopes that are made from one share its values.
 #[derive(Clone)]
-pub(crate) struct Scope(minijinja::Value);
+pub(crate) struct Scope(Vec<Arc<Layer>>);
 
 impl Scope {
     pub fn new(values: &Map<String, Value>) -> Self {
-        Self(Serde(values).into())
+        Self(Vec::new()).or(values)
     }
 
     /// This scope, and these values where it has none of their names.
     pub fn or(&self, values: &Map<String, Value>) -> Self {
-        Self(merge_maps([Serde(values).into(), self.0.clone()]))
+        self.and(Layer { values: values.clone(), overrides: false })
     }
 
-    /// This scope with one value added or replaced. The others are not converted again.
+    /// This scope with one value added or replaced.
     pub fn with(&self, name: &str, value: &Value) -> Self {
-        let entry = |key: minijinja::Value| Some((key.to_string(), self.0.get_item(&key).ok()?));
-        let mut values: BTreeMap<_, _> = self.0.try_iter().into_iter().flatten().filter_map(entry).collect();
-        values.insert(name.to_owned(), Serde(value).into());
-        Self(minijinja::Value::from_object(values))
+        self.and(Layer { values: Map::from_iter([(name.to_owned(), value.clone())]), overrides: true })
+    }
+
+    fn and(&self, layer: Layer) -> Self {
+        Self(self.0.iter().cloned().chain([Arc::new(layer)]).collect())
     }
 
     /// A text that is one `{{ expression }}` takes that expression's type; any other gives text.
     pub fn fill(&self, text: &str, work: &Work) -> Result<Value, InputError> {
-        check_length(text, work)?;
-        let inner = text.trim().strip_prefix("{{").and_then(|rest| rest.strip_suffix("}}"));
-        let Some(inner) = inner.filter(|inner| expression::check(inner).is_ok()) else {
-            return self.render(&FOR_VALUES, text, work).map(|(text, _)| Value::String(text));
-        };
-        // Only a template tells how many steps it took, so the expression goes into one.
-        let (_, value) = self.render(&FOR_VALUES, &format!("{{% set {RESULT} = {inner} %}}"), work)?;
-        let json = expression::to_json(&value).map_err(|error| self.explain(text, error))?;
-        match expression::from_json(&json).map_err(|error| self.explain(text, error))? {
+        let answer = self.render(Task::Fill, text, work)?;
+        match answer.json().map_err(|failure| self.explain(text, failure))? {
             Value::Null => Err(InputError::new("this template gives no value, or divides by zero")),
             // So that `{{ nodes / 2 }}` can be a count.
             Value::Number(number) if number.is_f64() => Ok(whole(number.as_f64().unwrap_or_default())),
             Value::String(text) => work.text(&text).map(|()| text.into()),
-            value => work.json(&json).map(|()| value),
+            value => work.json(answer.text.as_bytes()).map(|()| value),
         }
+    }
+
+    /// Plain text, as for a file or an environment variable: nothing is quoted, and a last line break stays.
+    #[allow(dead_code)]
+    pub fn text(&self, text: &str, work: &Work) -> Result<String, InputError> {
+        self.write(Task::Text, text, work)
     }
 
     /// A shell command in which each value is one word, or one for each element of a list.
     pub fn command(&self, text: &str, work: &Work) -> Result<String, InputError> {
-        check_length(text, work)?;
         if text.contains(MARK) {
             return Err(InputError::new("a command cannot hold a NUL character"));
         }
-        if !is_template(text) {
-            return Ok(text.to_owned());
-        }
-        let command = shell::place_values(&self.render(&FOR_COMMANDS, text, work)?.0);
-        check_length(&command, work).map(|()| command)
+        self.write(Task::Command, text, work)
     }
 
-    /// What a template writes, and what it has set [`RESULT`] to.
-    fn render(
-        &self,
-        environment: &Environment,
-        text: &str,
-        work: &Work,
-    ) -> Result<(String, minijinja::Value), InputError> {
-        for (open, close) in [("{{", "}}"), ("{%", "%}")] {
-            let mut tags = text.split(open).skip(1).filter_map(|rest| rest.split(close).next());
-            tags.try_for_each(check_operators).map_err(|error| {
-                InputError::new(format!("this template cannot be read: {error}")).mend("put long lists under [vars]")
-            })?;
-        }
-        let mut out = Bounded::default();
-        let rendered = environment.template_from_str(text).and_then(|template| {
-            let captured = template.render_captured_to(self.0.clone(), &mut out)?;
-            Ok((captured.state().fuel_levels().unwrap_or_default().0, captured.state().lookup(RESULT)))
-        });
-        match rendered {
-            Ok((steps, result)) => {
-                work.steps(steps)?;
-                Ok((String::from_utf8_lossy(&out.0).into_owned(), result.unwrap_or_default()))
-            }
-            Err(error) if error.kind() == ErrorKind::WriteFailure => Err(too_long("what this template gives")),
-            Err(error) => Err(self.explain(text, describe(&error))),
-        }
+    fn write(&self, task: Task, text: &str, work: &Work) -> Result<String, InputError> {
+        let written = if is_template(text) { self.render(task, text, work)?.text } else { text.to_owned() };
+        check_length(&written, work).map(|()| written)
     }
 
-    fn explain(&self, text: &str, error: String) -> InputError {
-        let Ok(template) = FOR_VALUES.template_from_str(text) else {
-            let mend = match text.chars().find(|c| "–—−‘’“”".contains(*c)) {
+    fn render(&self, task: Task, text: &str, work: &Work) -> Result<Answer, InputError> {
+        check_length(text, work)?;
+        let answer = self.run(task, text).map_err(|failure| self.explain(text, failure))?;
+        work.steps(answer.steps).map(|()| answer)
+    }
+
+    pub fn run(&self, task: Task, text: &str) -> Result<Answer, Failure> {
+        engine::run(task, text, &self.0)
+    }
+
+    fn explain(&self, text: &str, failure: Failure) -> InputError {
+        let unreadable = InputError::new(format!("this template cannot be read: {failure}"));
+        let failed = InputError::new(format!("this template fails: {failure}"));
+        match failure {
+            Failure::Syntax(_) => unreadable.mend(match text.chars().find(|c| "–—−‘’“”".contains(*c)) {
                 Some(sign) => format!("it holds the typographic `{sign}`; type a plain dash or quote in its place"),
                 None => "to keep braces as they are, put them between {% raw %} and {% endraw %}".into(),
-            };
-            return InputError::new(format!("this template cannot be read: {error}")).mend(mend);
-        };
-        let names = expression::without_functions(template.undeclared_variables(true));
-        let values = serde_json::to_value(&self.0).unwrap_or_default();
-        match values.as_object().and_then(|values| expression::unknown(&names, values)) {
-            Some(unknown) => InputError::new(format!("in this template, {unknown}")).mend("variables go under [vars]"),
-            None => InputError::new(format!("this template fails: {error}")),
+            }),
+            Failure::TooManyOperators => unreadable.mend("put long lists under [vars]"),
+            Failure::TooLong => too_long("what this template gives"),
+            Failure::Misplaced(why) => {
+                InputError::new(why).mend("give it another value, or pass it through `files` or `env`")
+            }
+            Failure::Limit(_) | Failure::NoValue(_) | Failure::Missing(_) => failed,
+            Failure::Other(_) => self.unknown_name(text).map_or(failed, |unknown| {
+                InputError::new(format!("in this template, {unknown}")).mend("variables go under [vars]")
+            }),
         }
+    }
+
+    fn unknown_name(&self, text: &str) -> Option<String> {
+        let names: Vec<String> = self.run(Task::TemplateNames, text).and_then(|answer| answer.json()).ok()?;
+        let mut values = Map::new();
+        for layer in &self.0 {
+            for (name, value) in &layer.values {
+                if layer.overrides || !values.contains_key(name) {
+                    values.insert(name.clone(), value.clone());
+                }
+            }
+        }
+        expression::unknown(&names, &values)
     }
 }
 
 fn check_length(text: &str, work: &Work) -> Result<(), InputError> {
-    if text.len() > Bounded::LONGEST { Err(too_long("this text")) } else { work.text(text) }
+    if text.len() > LONGEST { Err(too_long("this text")) } else { work.text(text) }
 }
 
 fn too_long(what: &str) -> InputError {
-    InputError::new(format!("{what} is longer than the limit of {} bytes", Bounded::LONGEST)).mend("put it in a script")
+    InputError::new(format!("{what} is longer than the limit of {LONGEST} bytes")).mend("put it in a script")
 }
 
 /// A number as an integer where it is one.
 pub(crate) fn whole(number: f64) -> Value {
     if number.fract() == 0.0 && number.abs() < 1e15 { (number as i64).into() } else { number.into() }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    fn scope(values: Value) -> Scope {
+        Scope::new(values.as_object().unwrap())
+    }
+
+    #[test]
+    fn plain_text_is_neither_quoted_nor_trimmed_nor_filled_in_twice() {
+        let value = "it's \"$HOME\" {{ 7 * 7 }} <b>\n";
+        let scope = scope(json!({ "v": value, "n": 2.0, "on": true }));
+        let text = scope.text("v={{ v }}\r\n${#x} {{ n }} {{ on }}\n", &Work::default()).unwrap();
+        assert_eq!(text, format!("v={value}\r\n${{#x}} 2 true\n"));
+        assert_eq!(scope.text("{{ n }}", &Work::default()).unwrap(), "2");
+    }
+
+    #[test]
+    fn a_value_that_no_command_can_hold_is_refused() {
+        for (value, why) in [("a\0b".to_owned(), "NUL"), ("x".repeat(LONGEST + 1), "limit")] {
+            let error = scope(json!({ "v": value })).command("echo {{ v }}", &Work::default()).unwrap_err();
+            assert!(error.to_string().contains(why), "{error}");
+        }
+    }
+
+    #[test]
+    fn with_replaces_a_name_and_or_does_not() {
+        let scope = scope(json!({ "a": 1, "b": 1 })).with("a", &json!(2));
+        let scope = scope.or(json!({ "a": 3, "b": 3, "c": 3, "d": 3 }).as_object().unwrap()).with("d", &json!(4));
+        assert_eq!(scope.fill("{{ [a, b, c, d] }}", &Work::default()).unwrap(), json!([2, 1, 3, 4]));
+    }
 }

@@ -150,13 +150,9 @@ impl Checker<'_> {
                     .mend("add it here, or fix it with `where` or `grid`"));
             }
             if let Some(template) = &entry.label {
-                let mut templates = minijinja::Environment::new();
-                templates.set_undefined_behavior(minijinja::UndefinedBehavior::Strict);
-                templates.set_fuel(Some(10_000));
-                let label =
-                    templates.render_str(template, minijinja::value::Serde(&design.points[line.points[0]].scope));
+                let label = hoptap_scenario::fill_label(template, &design.points[line.points[0]].scope);
                 line.label = label.map_err(|error| {
-                    let message = format!("this label cannot be filled in: {}", error.kind());
+                    let message = format!("this label cannot be filled in: {error}");
                     self.toml.error(&at.key("label"), message).mend("use variables and axes, as in \"p = {{ p }}\"")
                 })?;
             }

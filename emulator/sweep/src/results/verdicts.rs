@@ -37,7 +37,13 @@ impl Results<'_> {
     fn means(&self, point: usize) -> Map<String, Value> {
         let mut scope = self.design.points[point].scope.clone();
         for name in self.metrics.iter().filter(|&name| self.runs[point].iter().any(|one| one.flat.contains_key(name))) {
-            let Some(estimate) = self.estimate(point, name) else { continue };
+            let Some(estimate) = self.estimate(point, name) else {
+                // Left out, it would pass for a metric that does not exist, for which `default` may stand in.
+                for prefix in ["", "ci_low.", "ci_high."] {
+                    insert_dotted(&mut scope, &format!("{prefix}{name}"), Value::Null);
+                }
+                continue;
+            };
             insert_dotted(&mut scope, name, estimate.mean.into());
             for (end, value) in ["ci_low", "ci_high"].into_iter().zip(estimate.interval().into_iter().flatten()) {
                 insert_dotted(&mut scope, &format!("{end}.{name}"), value.into());
