@@ -83,23 +83,24 @@ up_ns3() {
 }
 
 up_relay_uring() {
-  start "$yardsticks/relay-uring"
+  start bare uring
   pair
 }
 
 up_relay_epoll() {
-  start "$yardsticks/relay" -d "$DELAY_US"
+  start bare epoll --delay-us "$DELAY_US"
   pair
 }
 
 # Six nodes in a line, each of which sends everything to a gateway that the relay plays.
 up_relay_chain() {
-  start "$yardsticks/relay" -n 6 -m "$1"
+  start bare epoll --nodes 6 --routing "$1"
   for node in 1 2 3 4 5 6; do
     adopt "$node" 32
     on "$node" ip neighbour add 169.254.0.1 lladdr 02:00:00:00:00:fe dev "t$node"
     on "$node" ip route add default via 169.254.0.1 dev "t$node" onlink
   done
+  await on 1 ping -c 1 -W 0.2 10.0.0.6
 }
 
 # Further arguments go to `hoptap run`.

@@ -1,8 +1,9 @@
 # shellcheck shell=bash
 # The measurements. Each prints `name value` lines, which `note` files under a forwarder's name.
 
+# A value that is no number, such as a metric's null, must not be read as 0.
 note() {
-  sed "s/^/$1./" | tee -a "$work/results" | sed 's/^/  /' >&2
+  sed -nE "s/^[a-z0-9_]+ -?[0-9][0-9.e+-]*$/$1.&/p" | tee -a "$work/results" | sed 's/^/  /' >&2
 }
 
 # From node 1 to node N.
@@ -52,17 +53,23 @@ idle() {
   awk "BEGIN { print \"cpu_percent\", ($(cpu_seconds "${started[0]}") - $before) * 50 }"
 }
 
+# lifetime NAMESPACES COMMAND...: how long a command takes that makes this many namespaces.
+lifetime() {
+  local began=$EPOCHREALTIME
+  "${@:2}"
+  awk "BEGIN { print \"ms\", ($EPOCHREALTIME - $began) * 1000 }"
+  # The kernel removes namespaces in the background, which should not slow the next measurement.
+  sleep $((1 + $1 / 400))
+}
+
 # The whole life of `hoptap run` on this many nodes, each of which runs a command if a second argument is given.
 start_and_stop() {
-  local began=$EPOCHREALTIME commands=${2:+", run = '$2', wait = true"}
+  local commands=${2:+", run = '$2', wait = true"}
   echo "duration = ${2:+1}0
     area = [$1, 500]
     radio.range = 40
     nodes = [{ name = 'n', count = $1 $commands }]" >"$work/many.toml"
-  hoptap run "$work/many.toml" --out "$work/many-$began" --quiet
-  awk "BEGIN { print \"ms\", ($EPOCHREALTIME - $began) * 1000 }"
-  # The kernel removes namespaces in the background, which should not slow the next measurement.
-  sleep $((1 + $1 / 400))
+  lifetime "$1" hoptap run "$work/many.toml" --out "$work/many-$EPOCHREALTIME" --quiet
 }
 
 # Runs crowd.toml. Processor time and memory are the emulator's own, from the end of the start-up to just before the end.

@@ -1,0 +1,49 @@
+//! The manual's figures are what `table.awk` makes of the committed raw output.
+
+use std::fs;
+use std::io::Write;
+use std::process::{Command, Stdio};
+
+const HERE: &str = env!("CARGO_MANIFEST_DIR");
+
+fn table(raw: &str) -> String {
+    let mut awk = Command::new("awk");
+    awk.args(["-f", &format!("{HERE}/table.awk")]).env("LC_ALL", "C").stdin(Stdio::piped()).stdout(Stdio::piped());
+    let mut awk = awk.spawn().unwrap();
+    awk.stdin.take().unwrap().write_all(raw.as_bytes()).unwrap();
+    String::from_utf8(awk.wait_with_output().unwrap().stdout).unwrap()
+}
+
+#[test]
+fn rows_give_medians_ratios_and_verdicts() {
+    let table = table(
+        "# machine: 2 cores: slow\n\
+         udp.hoptap.kpps 1200\nudp.hoptap.kpps 90\nudp.hoptap.kpps 188\n\
+         udp.relay_uring.kpps 190\nudp.relay_uring.kpps 210\nudp.vde_switch.kpps 100\n\
+         delay.hoptap.error_min_us -3\ncrowd.5000.overload 0\ncrowd.5000.transmissions 1234567\n",
+    );
+    for part in [
+        "| 188 (90 to 1,200) | bare io_uring relay: 200 (190 to 210) | 0.94 | ≥ 0.95 | **no** |",
+        "| vde_switch: 100 | 1.88 | ≥ 1.7 | yes |",
+        "| ns-3: not measured |  | ≥ 3.5 | not measured |",
+        "| -3 |  |  | ≥ 0 | **no** |",
+        "| their overload drops | 0 |  |  | ≤ 0 | yes |",
+        "| their peak memory, MB | not measured |  |  | ≤ 120 | not measured |",
+        "| 1,234,567 |",
+        "Machine: 2 cores: slow.",
+    ] {
+        assert!(table.contains(part), "{part}\n{table}");
+    }
+}
+
+#[test]
+fn the_manual_shows_the_committed_results() {
+    let cites_results =
+        fs::read_to_string(format!("{HERE}/../docs/performance.md")).unwrap().contains("(../bench/results/");
+    assert_eq!(cites_results, fs::exists(format!("{HERE}/results/raw.txt")).unwrap());
+    if cites_results {
+        let check = Command::new(format!("{HERE}/../scripts/bench")).arg("--check-pages").output().unwrap();
+        let printed = [check.stdout, check.stderr].concat();
+        assert!(check.status.success(), "run `scripts/bench --write-pages`\n{}", String::from_utf8_lossy(&printed));
+    }
+}
