@@ -1,6 +1,7 @@
 //! Each way to install: both programs arrive, and `hoptap run fcpp` works for a plain user with the checkout hidden.
 //!
-//! All share one release build, in `target/release`. Only the git checkout's own crates are built again, unoptimised.
+//! All share one build in `target/install`, and only the git checkout's own crates are built again. It has the release
+//! profile without its optimisation, which would take longer than all other tests and changes nothing that is installed.
 
 use std::path::Path;
 use std::process::Command;
@@ -10,15 +11,19 @@ use crate::support::{HOPTAP, Printed, TestDir};
 
 const CHECKOUT: &str = env!("CARGO_MANIFEST_DIR");
 
-/// The builds share a folder, and a run of 80 nodes should not have to compete with them.
-fn turn() -> MutexGuard<'static, ()> {
-    static TURN: Mutex<()> = Mutex::new(());
-    TURN.lock().unwrap_or_else(PoisonError::into_inner)
+/// The builds share a folder, and a run of 80 nodes should not have to compete with them. Under nextest, where each
+/// test is a process, a test group does the same.
+fn lock() -> MutexGuard<'static, ()> {
+    static LOCK: Mutex<()> = Mutex::new(());
+    LOCK.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn tool(dir: &TestDir, program: &str) -> Command {
-    let mut command = dir.command(program);
-    command.env("CARGO_TARGET_DIR", Path::new(HOPTAP).ancestors().nth(2).unwrap());
+    // The compiler yields to the tests that have to keep time.
+    let mut command = dir.command("nice");
+    command.arg(program).env("CARGO_TARGET_DIR", Path::new(HOPTAP).ancestors().nth(2).unwrap().join("install"));
+    command.env("CARGO_PROFILE_RELEASE_OPT_LEVEL", "0").env("CARGO_PROFILE_RELEASE_LTO", "off");
+    command.env("CARGO_PROFILE_RELEASE_STRIP", "symbols").env("DPKG_DEB_COMPRESSOR_LEVEL", "0");
     command
 }
 
@@ -49,26 +54,22 @@ fn on_a_new_host(dir: &TestDir, script: &str) -> Printed {
 
 #[test]
 fn cargo_installs_from_a_path() {
-    let (dir, _turn) = (TestDir::new(), turn());
+    let (dir, _lock) = (TestDir::new(), lock());
     succeed(tool(&dir, env!("CARGO")).args(["install", "--locked", "--root", "prefix", "--path", CHECKOUT]));
     on_a_new_host(&dir, "try_it");
 }
 
 #[test]
 fn cargo_installs_the_last_commit_from_a_git_url() {
-    let (dir, _turn) = (TestDir::new(), turn());
-    let lock = succeed(dir.command("git").args(["-C", CHECKOUT, "show", "HEAD:Cargo.lock"]));
-    let own = lock.split("[[package]]").filter(|package| !package.contains("source = "));
-    let names = own.filter_map(|package| package.split_once("name = ")?.1.lines().next());
-    let unoptimised = names.map(|name| format!("--config=profile.release.package.{name}.opt-level=0"));
+    let (dir, _lock) = (TestDir::new(), lock());
     let arguments = ["install", "--locked", "--root", "prefix", "--git", &format!("file://{CHECKOUT}")];
-    succeed(tool(&dir, env!("CARGO")).args(arguments).args(unoptimised));
+    succeed(tool(&dir, env!("CARGO")).args(arguments));
     on_a_new_host(&dir, "try_it");
 }
 
 #[test]
 fn the_deb_and_the_tarball_install_all_their_parts() {
-    let (dir, _turn) = (TestDir::new(), turn());
+    let (dir, _lock) = (TestDir::new(), lock());
     succeed(tool(&dir, &format!("{CHECKOUT}/scripts/package")).arg("dist"));
     let parts = "try_it
         man -w hoptap hoptap-run node-agent node-agent-cache
@@ -98,7 +99,7 @@ fn the_deb_and_the_tarball_install_all_their_parts() {
 
 #[test]
 fn the_demo_runs_or_says_what_it_lacks() {
-    let (dir, _turn) = (TestDir::new(), turn());
+    let (dir, _lock) = (TestDir::new(), lock());
     let demo = format!("{CHECKOUT}/scripts/demo");
     let printed = succeed(tool(&dir, &demo).args(["--set", "duration=5min", "--set", "time_scale=30"]));
     assert!(printed.contains("Passed. See runs/fcpp-"), "{printed}");

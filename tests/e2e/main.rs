@@ -1,12 +1,14 @@
 //! The end-to-end tests: both programs, run as a user would run them, with real TAPs. They need root.
 //!
 //! They are one program, so that it is linked once. Each module is a topic, and `cargo test --test e2e radio::` runs one.
+//! `scripts/test --quick` leaves out `browser`, `containers`, `install` and `slurm`.
 
 mod support;
 
 mod agent_daemon;
 mod agent_emulated;
 mod agent_sleep;
+mod browser;
 mod capture;
 mod containers;
 mod control;
@@ -21,7 +23,6 @@ mod network;
 mod new;
 mod radio;
 mod release;
-mod report;
 mod rootless;
 mod runs;
 mod slurm;
