@@ -62,8 +62,16 @@ fn cargo_installs_from_a_path() {
 #[test]
 fn cargo_installs_the_last_commit_from_a_git_url() {
     let (dir, _lock) = (TestDir::new(), lock());
+    let git = |arguments: &[&str]| succeed(dir.command("git").args(["-C", CHECKOUT]).args(arguments));
+    // Cargo never looks for changes in a git checkout, and would take the crates that were built from the working tree
+    // or from another commit. A setting that differs from commit to commit makes it build this one's.
+    let units = 1000 + u32::from_str_radix(&git(&["rev-parse", "HEAD"])[..6], 16).unwrap();
+    let lock = git(&["show", "HEAD:Cargo.lock"]);
+    let own = lock.split("[[package]]").filter(|package| !package.contains("source = "));
+    let names = own.filter_map(|package| package.split_once("name = ")?.1.lines().next());
+    let settings = names.map(|name| format!("--config=profile.release.package.{name}.codegen-units={units}"));
     let arguments = ["install", "--locked", "--root", "prefix", "--git", &format!("file://{CHECKOUT}")];
-    succeed(tool(&dir, env!("CARGO")).args(arguments));
+    succeed(tool(&dir, env!("CARGO")).args(arguments).args(settings));
     on_a_new_host(&dir, "try_it");
 }
 
