@@ -10,11 +10,11 @@ with_figures() {
     echo "bench: $1 needs the lines \`$begin_figures\` and \`$end_figures\` around its figures" >&2
     return 2
   fi
-  sed "/^$begin_figures\$/q" "$1"
+  awk -v "line=$begin_figures" '{ print } $0 == line { exit }' "$1" || return
   echo
   LC_ALL=C awk -v "page=$2" -f "$(dirname "${BASH_SOURCE[0]}")/table.awk" "$3" || return
   echo
-  sed -n "/^$end_figures\$/,\$p" "$1"
+  awk -v "line=$end_figures" '$0 == line, 0' "$1"
 }
 
 # pages write|check ROOT: brings the pages in line with bench/results/raw.txt, or shows where they differ from it.

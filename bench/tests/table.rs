@@ -37,6 +37,31 @@ fn rows_give_medians_ratios_and_verdicts() {
 }
 
 #[test]
+fn writing_the_pages_changes_only_their_figures() {
+    let root = tempfile::tempdir().unwrap();
+    let path = |name: &str| root.path().join(name);
+    let [head, tail] = ["# Title\n<!-- scripts/bench writes from here -->\n", "<!-- to here -->\n\nThe rest.\n"];
+    ["docs", "bench/results"].map(path).iter().try_for_each(fs::create_dir_all).unwrap();
+    fs::write(path("bench/results/raw.txt"), "udp.hoptap.kpps 321\n").unwrap();
+    let pages = ["docs/performance.md", "README.md"].map(path);
+    pages.iter().try_for_each(|page| fs::write(page, format!("{head}stale\n{tail}"))).unwrap();
+    let succeeds = |action| {
+        let script = format!(". \"$0/pages.sh\"; pages {action} \"$1\"");
+        Command::new("bash").args(["-c", &script, HERE]).arg(root.path()).output().unwrap().status.success()
+    };
+    assert_eq!(["check", "write", "check"].map(succeeds), [false, true, true]);
+    for text in pages.map(|page| fs::read_to_string(page).unwrap()) {
+        assert!(
+            text.starts_with(head) && text.ends_with(tail) && text.contains(" 321 ") && !text.contains("stale"),
+            "{text}"
+        );
+    }
+    fs::write(path("README.md"), "No place for figures.\n").unwrap();
+    assert!(!succeeds("write"));
+    assert_eq!(fs::read_to_string(path("README.md")).unwrap(), "No place for figures.\n");
+}
+
+#[test]
 fn the_manual_shows_the_committed_results() {
     let cites_results =
         fs::read_to_string(format!("{HERE}/../docs/performance.md")).unwrap().contains("(../bench/results/");

@@ -12,6 +12,7 @@ use crate::{PAYLOAD, PORT};
 
 const BATCH: usize = 64;
 const WARM_UP: Duration = Duration::from_millis(200);
+const LONGEST_DRAIN: Duration = Duration::from_millis(100);
 
 /// The kernel cuts each send into datagrams just before the device. Sent one by one they cost as much as the fastest
 /// forwarders do, and the sender would be what is measured.
@@ -39,16 +40,19 @@ pub fn count(seconds: f64) -> io::Result<()> {
     let mut window = None;
     loop {
         let mut slices = buffers.each_mut().map(|buffer| [IoSliceMut::new(buffer)]);
-        if let Ok(datagrams) = recvmmsg(socket.as_raw_fd(), &mut headers, &mut slices, MsgFlags::MSG_DONTWAIT, None) {
-            let senders = datagrams.filter(|_| window.is_some()).filter_map(|datagram| datagram.address);
-            senders.for_each(|sender| *by_sender.entry(sender.ip()).or_insert(0_u64) += 1);
-            continue;
-        }
-        // The window opens and closes while the socket is empty, so it holds exactly what arrived in it.
+        let received = recvmmsg(socket.as_raw_fd(), &mut headers, &mut slices, MsgFlags::MSG_DONTWAIT, None);
+        let is_empty = received.is_err();
+        let senders =
+            received.into_iter().flatten().filter(|_| window.is_some()).filter_map(|datagram| datagram.address);
+        senders.for_each(|sender| *by_sender.entry(sender.ip()).or_insert(0_u64) += 1);
+        // The window opens and closes while the socket is empty, so it holds exactly what arrived in it. A socket that
+        // is never empty must not put that off until the flood is over.
+        let has_come = |time: Instant| Instant::now() >= if is_empty { time } else { time + LONGEST_DRAIN };
         match window {
-            None if Instant::now() >= start => window = Some(Instant::now()),
-            Some(opened) if opened.elapsed().as_secs_f64() >= seconds => break,
-            _ => std::thread::sleep(Duration::from_millis(1)),
+            None if has_come(start) => window = Some(Instant::now()),
+            Some(opened) if has_come(opened + Duration::from_secs_f64(seconds)) => break,
+            _ if is_empty => std::thread::sleep(Duration::from_millis(1)),
+            _ => {}
         }
     }
     let (total, span) =
