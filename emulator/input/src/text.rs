@@ -18,7 +18,7 @@ pub fn read_text(path: &Path, limit_bytes: u64) -> Result<String, InputError> {
 }
 
 /// Streams a file as UTF-8 with `\n` line ends, whether it was saved with gzip, a byte-order mark, UTF-16,
-/// Windows-1252, CRLF or lone CR. It never seeks, so pipes work.
+/// Windows-1252, the encoding that its XML declaration names, CRLF or lone CR. It never seeks, so pipes work.
 ///
 /// The errors of its `Read` side convert back with `InputError::from`.
 pub struct TextReader<'a> {
@@ -33,19 +33,27 @@ pub struct TextReader<'a> {
 impl<'a> TextReader<'a> {
     /// Opens a file of at most `limit_bytes`, both before and after gunzip.
     pub fn open(path: &Path, limit_bytes: u64) -> Result<Self, InputError> {
+        Self::open_encoded(path, limit_bytes, None)
+    }
+
+    /// `encoding` is a label such as `windows-1251`. Only a byte-order mark overrules it.
+    pub fn open_encoded(path: &Path, limit_bytes: u64, encoding: Option<&str>) -> Result<Self, InputError> {
         let open = || {
             let file = File::open(path)?;
             let metadata = file.metadata()?;
             if metadata.is_file() && metadata.len() > limit_bytes {
                 return Err(too_large(limit_bytes));
             }
-            Self::new(file, limit_bytes)
+            Self::new_encoded(file, limit_bytes, encoding)
         };
         open().map_err(|error| error.in_file(path.display()))
     }
 
-    /// The same for any source of bytes.
     pub fn new(source: impl Read + 'a, limit_bytes: u64) -> Result<Self, InputError> {
+        Self::new_encoded(source, limit_bytes, None)
+    }
+
+    pub fn new_encoded(source: impl Read + 'a, limit_bytes: u64, encoding: Option<&str>) -> Result<Self, InputError> {
         let mut source: Box<dyn Read + 'a> = Box::new(Limited { source, limit_bytes, count: 0 });
         let mut head = read_chunk(&mut source)?;
         if head.starts_with(&[0x1f, 0x8b]) {
@@ -53,7 +61,7 @@ impl<'a> TextReader<'a> {
             source = Box::new(Limited { source: gunzip, limit_bytes, count: 0 });
             head = read_chunk(&mut source)?;
         }
-        let mut decoder = Decoder::for_head(&head)?;
+        let mut decoder = Decoder::for_head(&head, encoding)?;
         let ended = head.len() < CHUNK;
         let chunk = decoder.decode(&head, ended)?;
         Ok(Self { source, decoder, chunk, consumed: 0, lines_before_chunk: 0, ended })
@@ -62,6 +70,11 @@ impl<'a> TextReader<'a> {
     /// Before anything is read: the text of the file's first 64 KiB, to recognise it by.
     pub fn head(&self) -> &str {
         &self.chunk
+    }
+
+    /// Whether bytes so far were no UTF-8, and were taken as Windows-1252 with nothing to say so.
+    pub fn guessed_encoding(&self) -> bool {
+        self.decoder.guessed
     }
 
     /// The line of the next byte, counted from 1. It scans the buffer, so ask only to report an error.

@@ -43,6 +43,27 @@ fn every_encoding_gives_the_same_text_across_chunk_borders() {
 }
 
 #[test]
+fn a_declared_encoding_is_honoured_unless_the_bytes_belie_it() {
+    let text = |label: &str| format!("<?xml version='1.0' encoding='{label}'?><a>Поле</a>");
+    for encoding in [encoding_rs::WINDOWS_1251, encoding_rs::KOI8_R, encoding_rs::SHIFT_JIS] {
+        let text = text(encoding.name());
+        assert_eq!(decode(&encoding.encode(&text).0, 999).unwrap(), text);
+        assert_eq!(decode(text.as_bytes(), 999).unwrap(), text, "saved again as UTF-8");
+    }
+    assert_eq!(decode(b"<?xml encoding='UTF-16'?>", 999).unwrap(), "<?xml encoding='UTF-16'?>");
+    assert!(decode(b"<?xml encoding='runes'?>\xcf<", 999).unwrap_err().message().contains("`runes` is unknown"));
+}
+
+#[test]
+fn an_encoding_can_be_named() {
+    let read =
+        |bytes: &[u8], label| std::io::read_to_string(TextReader::new_encoded(bytes, 99, label).unwrap()).unwrap();
+    assert_eq!(read(b"\xcf\xee\xeb\xe5", Some("cp1251")), "Поле");
+    assert_eq!(read("\u{feff}Поле".as_bytes(), Some("cp1251")), "Поле");
+    assert!(TextReader::new(&b"\xcf\xee"[..], 99).unwrap().guessed_encoding());
+}
+
+#[test]
 fn the_limit_holds_after_gunzip() {
     let packed = gzip(&[b'a'; 200_001]);
     assert_eq!(decode(&packed, 200_001).unwrap().len(), 200_001);
