@@ -3,8 +3,11 @@
 
 use std::path::Path;
 
+use clap::ValueEnum;
+use hoptap_input::Seconds;
 use hoptap_mobility::{Motion, Point};
 use hoptap_scenario::Source;
+use hoptap_traces::{Coordinates, Dates, Format, Options};
 use hoptap_world::address::GATEWAY_MAC;
 use hoptap_world::{Discard, NodeId, NodeSpec, Radio, Routing, Time, World, WorldSpec};
 use node_agent_wire::Datagram;
@@ -28,9 +31,27 @@ pub fn scenario(bytes: &[u8]) {
     }
 }
 
-/// A trace is refused with its file's name, or is in order and finite, and links only nodes that it has.
+/// A trace is refused with its file's name, or is in order and finite, links only nodes that it has, and can
+/// be described and drawn.
 pub fn trace(bytes: &[u8]) {
-    let trace = match hoptap_traces::parse("fuzzed", bytes, &hoptap_traces::Options::default()) {
+    trace_with(bytes, &Options::default());
+    // The length picks the options, so that a seed stays a plain file.
+    let columns =
+        |names: &[&str]| Options { columns: names.iter().map(|&name| name.into()).collect(), ..Options::default() };
+    let formats = Format::value_variants();
+    let options = match bytes.len() % 8 {
+        0 => Options { interval: Some(Seconds(0.5)), ..Options::default() },
+        1 => Options { format: Some(formats[bytes.len() / 8 % formats.len()]), ..Options::default() },
+        2 => columns(&["time", "node", "lat", "lon"]),
+        3 => columns(&["node=2", "time_ms=1"]),
+        4 => Options { coordinates: Some(Coordinates::LatLon), dates: Some(Dates::YearFirst), ..Options::default() },
+        _ => return,
+    };
+    trace_with(bytes, &options);
+}
+
+fn trace_with(bytes: &[u8], options: &Options) {
+    let trace = match hoptap_traces::parse("fuzzed", bytes, options) {
         Ok(trace) => trace,
         Err(error) => return assert!(error.to_string().contains("fuzzed"), "{error}"),
     };
@@ -41,6 +62,7 @@ pub fn trace(bytes: &[u8]) {
     let links = trace.links.iter().map(|link| [link.from, link.to]);
     let mut ends = links.chain(trace.contacts.iter().map(|contact| [contact.a, contact.b])).flatten();
     assert!(ends.all(|node| node < trace.nodes.len()));
+    assert!(trace.describe().len() >= 2 && trace.plot("fuzzed").ends_with("</svg>\n"));
 }
 
 /// Any frame ends in exactly one of the world's counts. The first byte chooses the routing and the frame's MAC.

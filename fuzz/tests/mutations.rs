@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::Path;
 
+use clap::ValueEnum;
 use hoptap_scenario::Source;
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -61,8 +62,11 @@ fn the_seeds_are_sound() {
     for text in samples("seeds/scenario") {
         Source::parse("seed", &text, Path::new("/")).and_then(|source| source.plan()).unwrap_or_else(|e| panic!("{e}"));
     }
-    for text in samples("seeds/trace") {
-        hoptap_traces::parse("seed", text.as_bytes(), &Default::default()).unwrap_or_else(|e| panic!("{e}"));
+    let read = |text: &String| hoptap_traces::parse("seed", text.as_bytes(), &Default::default());
+    let formats: Vec<_> =
+        samples("seeds/trace").iter().map(|text| read(text).unwrap_or_else(|e| panic!("{e}")).format).collect();
+    for format in hoptap_traces::Format::value_variants() {
+        assert!(formats.contains(format), "no seed is read as {format}");
     }
 }
 

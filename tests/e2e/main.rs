@@ -27,4 +27,5 @@ mod rootless;
 mod runs;
 mod slurm;
 mod sweep;
+mod traces;
 mod unruly;

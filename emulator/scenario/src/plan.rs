@@ -52,6 +52,8 @@ pub struct Plan {
     pub log_limit: u64,
     /// The traces that it read.
     pub files: Vec<PathBuf>,
+    /// A line about each trace, for `hoptap check`.
+    pub trace_summaries: Vec<String>,
     /// What was assumed, skipped or has no effect, which the user should hear.
     pub notes: Vec<String>,
     /// The text that repeats the run.

@@ -192,7 +192,7 @@ pub(crate) struct Group {
 enum Trace {
     File(String),
     Table {
-        /// The file's path.
+        /// The path of a file or a folder, or a pattern such as "cabs/*.txt".
         file: String,
         #[schemars(flatten)]
         options: hoptap_traces::Options,

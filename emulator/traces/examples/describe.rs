@@ -28,7 +28,7 @@ fn main() -> io::Result<ExitCode> {
     }
 }
 
-fn describe(Trace { format, nodes, links, contacts, notes }: &Trace, brief: bool) -> io::Result<()> {
+fn describe(Trace { format, nodes, links, contacts, notes, .. }: &Trace, brief: bool) -> io::Result<()> {
     notes.iter().for_each(|note| eprintln!("note: {note}"));
     let mut out = BufWriter::new(io::stdout().lock());
     let waypoints: usize = nodes.iter().map(|node| node.path.len()).sum();

@@ -12,6 +12,8 @@ pub(crate) const PATH_LINE_BYTES: u64 = 128 << 20;
 pub(crate) const LINES: usize = 50_000_000;
 pub(crate) const ID_BYTES: usize = 256;
 pub(crate) const NODES: usize = 1_000_000;
+/// In a folder, or that match a pattern.
+pub(crate) const FILES: usize = 100_000;
 pub(crate) const LINKS: usize = 2_000_000;
 /// Waypoints, commands, steps and contacts together; about 40 bytes each.
 pub(crate) const RECORDS: usize = 20_000_000;

@@ -1,6 +1,6 @@
 //! The order in which people count ids.
 
-use crate::draft::Node;
+use crate::builder::Node;
 
 /// The indices of `nodes`, with runs of digits in their ids compared as numbers.
 pub(crate) fn order(nodes: &[Node]) -> Vec<usize> {

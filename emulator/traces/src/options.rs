@@ -1,7 +1,7 @@
 //! What a user can say about a file that does not say it itself.
 
 use clap::{Args, ValueEnum};
-use hoptap_input::Seconds;
+use hoptap_input::{InputError, Seconds};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
@@ -32,7 +32,8 @@ pub struct Options {
     #[arg(long, value_name = "2|3")]
     #[schemars(range(min = 2, max = 3))]
     pub dimensions: Option<u8>,
-    /// CSV: the columns in order, from time, date, node, x, y, z, lat, lon, and _ for one to ignore.
+    /// CSV: the columns in order, from time, date, node, x, y, z, lat, lon, and _ for one to ignore; or single ones,
+    /// as in node=uid or time_ms=3. node=_ and time=_ say that there is none.
     #[arg(long, value_delimiter = ',', value_name = "NAMES")]
     pub columns: Vec<String>,
     /// CSV: the decimal mark, where 1,234 or 1.234 could be read in two ways.
@@ -41,6 +42,30 @@ pub struct Options {
     /// CSV: the order in dates such as 01/02/2024.
     #[arg(long)]
     pub dates: Option<Dates>,
+    /// The time between positions that have no times; in a contact list, how long a contact without a length lasts.
+    #[arg(long, value_name = "TIME")]
+    pub interval: Option<Seconds>,
+    /// The text's encoding, such as windows-1251 or shift_jis. Default: the declared one, else UTF-8 or Windows-1252.
+    #[arg(long, value_name = "NAME")]
+    pub encoding: Option<String>,
+    /// The usual speed, in m/s, above which a table or a GPS log is taken to be misread. Default: 1000 in degrees, else 12000.
+    #[arg(long, value_name = "M/S")]
+    pub max_speed: Option<f64>,
+}
+
+impl Options {
+    pub(crate) fn validate(&self, format: Format) -> Result<(), InputError> {
+        if self.interval.is_some_and(|interval| interval.0 == 0.0) {
+            return Err(InputError::new("`interval` is 0").mend(format!("give a time, as in {}", interval_syntax())));
+        }
+        if self.max_speed.is_some_and(|speed| speed.is_nan() || speed <= 0.0) {
+            return Err(InputError::new("`max_speed` is not above 0").mend("give metres a second"));
+        }
+        if self.time_unit == Some(TimeUnit::Hhmmss) && format != Format::Csv {
+            return Err(InputError::new(format!("times in {format} cannot be hhmmss")).mend("leave `time_unit` out"));
+        }
+        Ok(())
+    }
 }
 
 /// What x and y are.
@@ -70,15 +95,39 @@ pub enum TimeUnit {
     Us,
     /// Nanoseconds.
     Ns,
+    /// Minutes.
+    Min,
+    /// Hours.
+    H,
+    /// Days, as spreadsheets count them.
+    Days,
+    /// CSV: a time of day without colons.
+    Hhmmss,
 }
 
 impl TimeUnit {
     pub(crate) fn per_second(self) -> f64 {
         match self {
-            Self::S => 1.0,
+            Self::S | Self::Hhmmss => 1.0,
             Self::Ms => 1e3,
             Self::Us => 1e6,
             Self::Ns => 1e9,
+            Self::Min => 1.0 / 60.0,
+            Self::H => 1.0 / 3600.0,
+            Self::Days => 1.0 / 86_400.0,
+        }
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::S => "seconds",
+            Self::Ms => "milliseconds",
+            Self::Us => "microseconds",
+            Self::Ns => "nanoseconds",
+            Self::Min => "minutes",
+            Self::H => "hours",
+            Self::Days => "days",
+            Self::Hhmmss => "hhmmss",
         }
     }
 }
@@ -103,7 +152,7 @@ pub enum Decimal {
     Comma,
 }
 
-/// The order in a date that ends with the year.
+/// The order in a date that does not begin with a year of four digits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Dates {
@@ -111,10 +160,17 @@ pub enum Dates {
     DayFirst,
     /// 12/31/2024
     MonthFirst,
+    /// 24/12/31
+    YearFirst,
 }
 
 /// How to give an option, on the command line and in a scenario. `value` is written as in TOML.
-pub(crate) fn how_to_say(key: &str, value: &str) -> String {
-    let (flag, bare) = (key.replace('_', "-"), value.replace(['"', '[', ']', ' '], ""));
+pub(crate) fn option_syntax(key: &str, value: &str) -> String {
+    let bare = if value.starts_with('[') { value.replace(", ", ",") } else { value.to_owned() };
+    let (flag, bare) = (key.replace('_', "-"), bare.replace(['"', '[', ']'], ""));
     format!("`--{flag} {bare}`, or in a scenario `trace = {{ file = \"...\", {key} = {value} }}`")
+}
+
+pub(crate) fn interval_syntax() -> String {
+    option_syntax("interval", "\"1s\"")
 }

@@ -3,7 +3,7 @@
 use hoptap_input::InputError;
 use hoptap_mobility::Waypoint;
 
-use crate::draft::Draft;
+use crate::builder::Builder;
 
 /// The kinds of thing that move in SUMO. Each kind has ids of its own.
 pub(crate) const KINDS: [&str; 3] = ["vehicle", "person", "container"];
@@ -14,35 +14,35 @@ pub(crate) struct Kinds(Vec<&'static str>);
 
 impl Kinds {
     /// The node of this kind and id. If another kind has the id already, this one becomes `kind:id`.
-    pub fn node(&mut self, draft: &mut Draft, kind: &'static str, id: &str) -> Result<usize, InputError> {
-        let mut node = draft.node(id)?;
+    pub fn node(&mut self, builder: &mut Builder, kind: &'static str, id: &str) -> Result<usize, InputError> {
+        let mut node = builder.node(id)?;
         if self.0.get(node).is_some_and(|&known| known != kind) {
-            node = draft.node(&format!("{kind}:{id}"))?;
+            node = builder.node(&format!("{kind}:{id}"))?;
             if node == self.0.len() {
-                draft.notes.count_node("put the kind before ids that two kinds share", &draft.nodes[node].id);
+                builder.notes.count_node("put the kind before ids that two kinds share", &builder.nodes[node].id);
             }
         }
-        self.0.resize(draft.nodes.len(), kind);
+        self.0.resize(builder.nodes.len(), kind);
         Ok(node)
     }
 }
 
-pub(crate) fn record(draft: &mut Draft, at: f64) -> Result<(), InputError> {
-    if draft.steps.last() != Some(&at) {
-        draft.count_records(1)?;
-        draft.steps.push(at);
+pub(crate) fn record(builder: &mut Builder, at: f64) -> Result<(), InputError> {
+    if builder.steps.last() != Some(&at) {
+        builder.count_records(1)?;
+        builder.steps.push(at);
     }
     Ok(())
 }
 
-/// Makes a node absent until its first sighting, and from each step that misses it. Both lists are in order.
-pub(crate) fn with_absences(sightings: &[Waypoint], steps: &[f64]) -> Vec<Waypoint> {
-    let mut path = Vec::with_capacity(sightings.len() + 2);
-    path.extend(sightings.first().map(|&first| Waypoint { present: false, ..first }));
-    for (index, &seen) in sightings.iter().enumerate() {
+/// Makes a node absent until its first sample, and from each step that misses it. Both lists are in order.
+pub(crate) fn with_absences(samples: &[Waypoint], steps: &[f64]) -> Vec<Waypoint> {
+    let mut path = Vec::with_capacity(samples.len() + 2);
+    path.extend(samples.first().map(|&first| Waypoint { present: false, ..first }));
+    for (index, &seen) in samples.iter().enumerate() {
         path.push(seen);
         let next_step = steps.get(steps.partition_point(|&step| step <= seen.at));
-        if let Some(&at) = next_step.filter(|&&step| sightings.get(index + 1).is_none_or(|again| again.at > step)) {
+        if let Some(&at) = next_step.filter(|&&step| samples.get(index + 1).is_none_or(|again| again.at > step)) {
             path.push(Waypoint { at, present: false, ..seen });
         }
     }

@@ -1,6 +1,7 @@
 //! What a trace holds once it is read.
 
 use std::io::{self, Write};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use hoptap_mobility::{Motion, Point, Waypoint};
@@ -10,8 +11,12 @@ use crate::Format;
 /// A file's nodes with their paths, fixed links or contacts, in seconds and metres.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Trace {
-    /// What the file was read as.
+    /// Of several files, the first one's.
     pub format: Format,
+    /// The files that were read.
+    pub files: Vec<PathBuf>,
+    /// Which column became what, and in which unit, a phrase each.
+    pub columns: Vec<String>,
     /// At least one, in the natural order of their ids: `car2` before `car10`.
     pub nodes: Vec<TraceNode>,
     /// A graph's links, one for each direction, in order of `from` and `to`.
@@ -22,7 +27,6 @@ pub struct Trace {
     pub notes: Vec<String>,
 }
 
-/// One node of a trace.
 #[derive(Clone, Debug, PartialEq)]
 pub struct TraceNode {
     /// The file's own name for it: any text without control characters.
@@ -36,7 +40,6 @@ pub struct TraceNode {
 pub struct TraceLink {
     /// The sender, as an index into the nodes.
     pub from: usize,
-    /// The receiver.
     pub to: usize,
     /// The chance to lose a frame, if the file gives a quality.
     pub loss: Option<f64>,
@@ -49,7 +52,6 @@ pub struct Contact {
     pub at: f64,
     /// One end, as an index into the nodes.
     pub a: usize,
-    /// The other end.
     pub b: usize,
     /// Whether the link exists from now on.
     pub up: bool,

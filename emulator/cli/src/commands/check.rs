@@ -85,6 +85,7 @@ fn rows(plan: &Plan, forecast: &Forecast) -> Vec<(&'static str, String)> {
             ),
         ),
     ];
+    rows.splice(1..1, plan.trace_summaries.iter().map(|summary| ("trace", summary.clone())));
     rows.extend((most_hops > 0).then(|| ("paths", format!("{hops:.1} hops on average, up to {most_hops}"))));
     rows
 }

@@ -143,6 +143,7 @@ pub(crate) fn plan(source: &Source) -> Result<Plan, InputError> {
         tolerance: scenario.tolerance.map_or(DEFAULT_TOLERANCE, |tolerance| tolerance.0),
         log_limit: scenario.log_limit.map_or(DEFAULT_LOG_LIMIT, |limit| limit.0),
         files: Vec::new(),
+        trace_summaries: Vec::new(),
         notes,
         resolved: String::new(),
         scope,

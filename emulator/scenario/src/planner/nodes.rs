@@ -152,14 +152,15 @@ fn load_trace(place: &Place, value: &Value, folder: &Path, plan: &mut Plan) -> R
     let file = options.remove("file").ok_or_else(|| place.error("which file?", "add `file = \"PATH\"`"))?;
     let path = folder.join(place.key("file").parse::<PathBuf>(file)?);
     let options: Options = place.parse(options.into())?;
-    if !path.exists() {
+    if !path.exists() && !hoptap_traces::is_pattern(&path) {
         let mend = "a relative path starts at the scenario file's folder";
         return Err(place.key("file").error(format!("there is no file {}", path.display()), mend));
     }
     let trace = hoptap_traces::load(&path, &options)?;
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     plan.notes.extend(trace.notes.iter().map(|note| format!("{name}: {note}")));
-    plan.files.push(path);
+    plan.trace_summaries.push(format!("{name}: {}", trace.summary()));
+    plan.files.extend(trace.files.iter().cloned());
     Ok(trace)
 }
 

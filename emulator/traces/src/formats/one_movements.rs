@@ -4,8 +4,7 @@ use hoptap_input::InputError;
 use hoptap_mobility::Point;
 
 use super::Source;
-use crate::draft::{Draft, NO_ALTITUDE};
-use crate::limits;
+use crate::builder::{Builder, NO_ALTITUDE};
 use crate::syntax::{lines, number};
 
 fn is_bounds(words: &[&str]) -> bool {
@@ -20,16 +19,17 @@ pub(super) fn recognise(head: &str) -> bool {
     is_bounds(first) && (second.len() == 4 || with_z)
 }
 
-pub(super) fn read(source: Source, draft: &mut Draft) -> Result<(), InputError> {
-    lines::each_timed(source.text, limits::RECORD_BYTES, draft, |line, draft| {
+pub(super) fn read(source: Source, builder: &mut Builder) -> Result<(), InputError> {
+    lines::each_record(source.text, builder, |line, builder| {
         let words: Vec<&str> = line.text.split_whitespace().take(9).collect();
         let (time, id, x, y, z) = match words[..] {
             [time, id, x, y] => (time, id, x, y, NO_ALTITUDE),
             [time, id, x, y, z] => (time, id, x, y, line.value(z)?),
-            _ if draft.nodes.is_empty() && is_bounds(&words) => return Ok(()),
+            _ if builder.nodes.is_empty() && is_bounds(&words) => return Ok(()),
             _ => return Err(InputError::new("this is not a position").mend("write `time id x y`")),
         };
-        let node = draft.node(id)?;
-        draft.waypoint(node, line.value(time)?, Point::new(line.value(x)?, line.value(y)?, z))
+        let (at, position) = (line.value(time)?, Point::new(line.value(x)?, line.value(y)?, z));
+        let node = builder.node(id)?;
+        builder.waypoint(node, at, position)
     })
 }

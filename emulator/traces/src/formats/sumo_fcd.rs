@@ -5,51 +5,64 @@ use hoptap_mobility::Point;
 
 use super::Source;
 use crate::Coordinates;
-use crate::draft::{Clock, Draft, NO_ALTITUDE};
+use crate::builder::{Builder, Clock, NO_ALTITUDE};
 use crate::steps::{self, KINDS, Kinds};
-use crate::syntax::xml::{self, Piece};
+use crate::syntax::xml::{self, Attributes, Item};
 use crate::syntax::{number, time};
 
 pub(super) fn recognise(head: &str) -> bool {
     xml::has_element(head, "fcd-export")
 }
 
-pub(super) fn read(source: Source, draft: &mut Draft) -> Result<(), InputError> {
-    draft.clock = Clock::Seconds;
+pub(super) fn read(source: Source, builder: &mut Builder) -> Result<(), InputError> {
+    builder.clock = Clock::Seconds;
     let (mut now, mut kinds) = (None, Kinds::default());
-    xml::each(source.text, |piece, line| {
-        match piece {
+    xml::each(source.text, |item, line| {
+        match item {
             // SUMO writes its configuration above the data: in a comment, or in newer versions as metadata.
-            Piece::Comment(text) if says_geo(text) => draft.coordinates = Some(Coordinates::LonLat),
-            Piece::Open("fcd-output.geo", tag) if says_true(&tag.text("value")?.unwrap_or_default()) => {
-                draft.coordinates = Some(Coordinates::LonLat);
+            Item::Comment(text) if says_geo(text) => builder.coordinates = Some(Coordinates::LonLat),
+            Item::Open("fcd-output.geo", tag) if says_true(&tag.text("value")?.unwrap_or_default()) => {
+                builder.coordinates = Some(Coordinates::LonLat);
             }
-            Piece::Open("timestep", tag) => {
+            Item::Open("timestep", tag) => {
                 let text = tag.text("time")?.ok_or_else(|| tag.lacks("time"))?;
                 let at = number::plain(text.trim()).or_else(|| time::of_day(text.trim()));
                 let at = at.ok_or_else(|| number::not_a_number(&text))?;
                 now = Some(at);
-                steps::record(draft, at)?;
+                steps::record(builder, at)?;
             }
-            Piece::Close("timestep", _) => now = None,
-            Piece::Open(name, tag) => match (KINDS.into_iter().find(|&kind| kind == name), now) {
+            Item::Close("timestep", _) => now = None,
+            Item::Open(name, tag) => match (KINDS.into_iter().find(|&kind| kind == name), now) {
                 (Some(kind), Some(at)) => {
-                    let Some((x, y)) = tag.number("x")?.zip(tag.number("y")?) else {
-                        draft.notes.count("skipped elements without x and y", || format!("line {}", line()));
-                        return Ok(());
-                    };
-                    let node = kinds.node(draft, kind, tag.text("id")?.ok_or_else(|| tag.lacks("id"))?.trim())?;
-                    draft.waypoint(node, at, Point::new(x, y, tag.number("z")?.unwrap_or(NO_ALTITUDE)))?;
+                    let outcome = element(&tag, kind, at, &mut kinds, builder, line);
+                    builder.tolerate(outcome.map_err(|error| error.at_line(line())))?;
                 }
                 (None, None) => {}
-                _ => draft
+                _ => builder
                     .notes
                     .count("skipped elements that are unknown or outside a step", || format!("line {}", line())),
             },
-            Piece::Close(..) | Piece::Comment(_) => {}
+            Item::Close(..) | Item::Comment(_) => {}
         }
         Ok(())
     })
+}
+
+fn element(
+    tag: &Attributes,
+    kind: &'static str,
+    at: f64,
+    kinds: &mut Kinds,
+    builder: &mut Builder,
+    line: &dyn Fn() -> usize,
+) -> Result<(), InputError> {
+    let Some((x, y)) = tag.number("x")?.zip(tag.number("y")?) else {
+        builder.notes.count("skipped elements without x and y", || format!("line {}", line()));
+        return Ok(());
+    };
+    let position = Point::new(x, y, tag.number("z")?.unwrap_or(NO_ALTITUDE));
+    let node = kinds.node(builder, kind, tag.text("id")?.ok_or_else(|| tag.lacks("id"))?.trim())?;
+    builder.waypoint(node, at, position)
 }
 
 fn says_geo(comment: &str) -> bool {

@@ -5,7 +5,7 @@ use std::io::{BufRead, Read};
 use hoptap_input::{InputError, TextReader};
 
 use super::number;
-use crate::draft::Draft;
+use crate::builder::Builder;
 use crate::limits;
 
 #[derive(Clone, Copy)]
@@ -20,6 +20,11 @@ impl Line<'_> {
     /// Reads `word`, a slice of this line, as a number.
     pub fn value(&self, word: &str) -> Result<f64, InputError> {
         number::plain(word).ok_or_else(|| self.mark(word, number::not_a_number(word)))
+    }
+
+    /// Gives this line to an error that has no place yet.
+    pub fn locate(&self, error: InputError) -> InputError {
+        if error.line().is_some() { error } else { self.mark(self.text, error) }
     }
 
     /// Makes the error point at `word`, a slice of this line.
@@ -56,7 +61,7 @@ pub(crate) fn each(
         let whole = String::from_utf8_lossy(&bytes);
         let line = Line { number, text: trim(&whole) };
         if !line.text.is_empty() {
-            visit(line).map_err(|error| if error.line().is_some() { error } else { line.mark(line.text, error) })?;
+            visit(line).map_err(|error| line.locate(error))?;
         }
     }
     Ok(())
@@ -66,8 +71,8 @@ pub(crate) fn each(
 pub(crate) fn each_timed(
     text: TextReader,
     limit_bytes: u64,
-    draft: &mut Draft,
-    mut visit: impl FnMut(Line, &mut Draft) -> Result<(), InputError>,
+    builder: &mut Builder,
+    mut visit: impl FnMut(Line, &mut Builder) -> Result<(), InputError>,
 ) -> Result<(), InputError> {
     let mut begun = false;
     each(text, limit_bytes, |line| {
@@ -76,11 +81,29 @@ pub(crate) fn each_timed(
         }
         begun = begun || starts_with_number(line.text);
         if begun {
-            return visit(line, draft);
+            return visit(line, builder);
         }
-        draft.notes.count_line("skipped lines above the data", line.number);
+        builder.notes.count_line("skipped lines above the data", line.number);
         Ok(())
     })
+}
+
+/// As [`each_timed`], for formats whose lines stand alone, so that a few invalid ones can be skipped.
+pub(crate) fn each_record(
+    text: TextReader,
+    builder: &mut Builder,
+    mut visit: impl FnMut(Line, &mut Builder) -> Result<(), InputError>,
+) -> Result<(), InputError> {
+    each_timed(text, limits::RECORD_BYTES, builder, |line, builder| {
+        let outcome = visit(line, builder).map_err(|error| line.locate(error));
+        builder.tolerate(outcome)
+    })
+}
+
+/// The lines of a file's head, without a last one that the head's end may have cut.
+pub(crate) fn whole(head: &str) -> std::str::Lines<'_> {
+    const SURELY_WHOLE: usize = 16 * 1024;
+    head.rfind('\n').filter(|_| head.len() > SURELY_WHOLE).map_or(head, |end| &head[..end]).lines()
 }
 
 fn starts_with_number(line: &str) -> bool {

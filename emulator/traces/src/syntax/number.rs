@@ -3,7 +3,7 @@
 use hoptap_input::{InputError, quoted};
 
 use crate::Decimal;
-use crate::options::how_to_say;
+use crate::options::option_syntax;
 
 /// A finite number that a program wrote: no thousands marks, so a comma is its locale's decimal mark.
 pub(crate) fn plain(word: &str) -> Option<f64> {
@@ -16,7 +16,7 @@ pub(crate) fn not_a_number(word: &str) -> InputError {
 }
 
 /// Reads a table's numbers, and learns its decimal mark from the first that can only be read in one way.
-pub(crate) struct Numerals {
+pub(crate) struct NumberReader {
     known: Option<Decimal>,
     /// Taken on trust for numbers such as 1.234, until another number tells.
     assumed: Option<Decimal>,
@@ -24,7 +24,7 @@ pub(crate) struct Numerals {
     comma_likely: bool,
 }
 
-impl Numerals {
+impl NumberReader {
     pub fn new(known: Option<Decimal>, delimiter: u8) -> Self {
         Self { known, assumed: None, comma_likely: delimiter == b';' }
     }
@@ -60,7 +60,7 @@ impl Numerals {
                 "{} leaves open whether this file's decimal mark is the point or the comma",
                 quoted(text)
             ))
-            .mend(format!("use one mark throughout, and name it, as in {}", how_to_say("decimal", "\"comma\"")))
+            .mend(format!("use one mark throughout, and name it, as in {}", option_syntax("decimal", "\"comma\"")))
         })
     }
 }

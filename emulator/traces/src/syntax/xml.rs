@@ -11,7 +11,7 @@ use quick_xml::{Reader, XmlVersion};
 use super::number;
 use crate::limits;
 
-pub(crate) enum Piece<'a> {
+pub(crate) enum Item<'a> {
     /// An element begins. Its name has no namespace prefix.
     Open(&'a str, Attributes<'a>),
     /// An element ends, with its last run of text, trimmed.
@@ -47,34 +47,43 @@ fn malformed(error: impl std::fmt::Display) -> InputError {
     InputError::new(format!("this is not valid XML: {error}")).mend("correct it, or export the file again")
 }
 
-/// Visits each piece, with a way to ask for its line. An error gets that line.
+/// Visits each item, with a way to ask for its line. An error gets that line.
 pub(crate) fn each(
     text: TextReader,
-    mut visit: impl FnMut(Piece, &dyn Fn() -> usize) -> Result<(), InputError>,
+    visit: impl FnMut(Item, &dyn Fn() -> usize) -> Result<(), InputError>,
+) -> Result<(), InputError> {
+    each_within(text, limits::RECORD_BYTES, visit)
+}
+
+/// As [`each`], with another limit on a tag or a text.
+pub(crate) fn each_within(
+    text: TextReader,
+    limit_bytes: u64,
+    mut visit: impl FnMut(Item, &dyn Fn() -> usize) -> Result<(), InputError>,
 ) -> Result<(), InputError> {
     let mut reader = Reader::from_reader(text.take(0));
     reader.config_mut().expand_empty_elements = true;
     let (mut buffer, mut content, mut depth) = (Vec::new(), String::new(), 0_usize);
     loop {
         buffer.clear();
-        reader.get_mut().set_limit(limits::RECORD_BYTES);
+        reader.get_mut().set_limit(limit_bytes);
         let event = reader.read_event_into(&mut buffer);
         let line = || reader.get_ref().get_ref().line();
         let outcome = match event {
-            _ if reader.get_ref().limit() == 0 || content.len() as u64 > limits::RECORD_BYTES => {
-                Err(limits::too_long("a tag or a text", limits::RECORD_BYTES))
+            _ if reader.get_ref().limit() == 0 || content.len() as u64 > limit_bytes => {
+                Err(limits::too_long("a tag or a text", limit_bytes))
             }
             Ok(Event::Start(_)) if depth == limits::XML_DEPTH => Err(limits::exceeded(depth, "levels of elements")),
             Ok(Event::Start(tag)) => {
                 depth += 1;
                 content.clear();
-                visit(Piece::Open(tag.local_name().as_ref(), Attributes(&tag)), &line)
+                visit(Item::Open(tag.local_name().as_ref(), Attributes(&tag)), &line)
             }
             Ok(Event::End(tag)) => {
                 depth = depth.saturating_sub(1);
-                visit(Piece::Close(tag.local_name().as_ref(), content.trim()), &line).map(|()| content.clear())
+                visit(Item::Close(tag.local_name().as_ref(), content.trim()), &line).map(|()| content.clear())
             }
-            Ok(Event::Comment(comment)) => visit(Piece::Comment(&comment), &line),
+            Ok(Event::Comment(comment)) => visit(Item::Comment(&comment), &line),
             Ok(Event::Eof) if depth == 0 => return Ok(()),
             Ok(Event::Eof) => Err(InputError::new("the file ends inside an element, so it was cut short")
                 .mend("copy or export it again, or add the closing tags")),

@@ -53,6 +53,8 @@ fn a_movement_that_cannot_be_read_is_never_skipped() {
         ("$ns_ at 1 \"$node_(0) setdest 1 2\"", "cannot be read"),
         ("$ns_ at 1 \"$node_(0) setdest 1 nan 3\"", "`nan` is not a finite number"),
         ("$ns_ at 1 \"$node_(0) setdest 1 2 -3\"", "negative"),
+        ("$ns_ at 1 \"$node_(0) setdest 5 -2e307 3\"", "limit of 1e9 m"),
+        ("$ns_ at 1 \"$node_(0) setdest 5 2e10 0.01\"", "limit of 1e9 m"),
         ("$node_($i) set X_ 1", "Tcl is never run"),
     ] {
         assert_refused(&format!("$node_(0) set X_ 0\n{line}\n"), &["test:2", cause]);

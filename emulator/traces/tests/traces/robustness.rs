@@ -6,9 +6,16 @@ use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 use serde_json::json;
 
-use crate::{assert_refused, at, graphs, movements, options, read, tables, xml};
+use crate::{assert_noted, assert_refused, at, contacts, gps, graphs, movements, options, read, table, tables, xml};
 
-const SAMPLES: [&str; 9] = [
+const SAMPLES: [&str; 16] = [
+    contacts::HAGGLE,
+    contacts::TIJ,
+    gps::PLT,
+    gps::NMEA,
+    gps::KML,
+    gps::GEOJSON,
+    graphs::GRAPHML,
     movements::NS2,
     xml::FCD,
     xml::GPX,
@@ -48,6 +55,51 @@ fn the_limits_refuse_by_name() {
     }
 }
 
+#[test]
+fn one_bad_record_in_a_large_file_is_skipped_and_many_are_not() {
+    type Row<'a> = &'a dyn Fn(usize) -> String;
+    let gpx = |n| format!("<trkpt lat='1' lon='2.00{n:02}'><time>2024-03-01T12:{n:02}:00Z</time></trkpt>");
+    let formats: [(&str, Row, &str, &str); 8] = [
+        ("t,id,x,y", &|n| format!("{n},a,{n},0"), "5,a,oops,0", ""),
+        ("t,id,lat,lon", &|n| format!("{n},a,60,10.00{n:02}"), "5,a,600,10", ""),
+        ("0 99 0 99 0 99", &|n| format!("{n} a {n} 0"), "5 a 1", ""),
+        ("# events", &|n| format!("{n} CONN a b{n} up"), "5 CONN a", ""),
+        ("# contacts", &|n| format!("1 2 {n}00 {n}50 {} 50", n + 1), "1 2 9 3 1 0", ""),
+        ("# contacts", &|n| format!("{} 1 2", 20 * n), "60 1", ""),
+        ("<gpx><trk><trkseg>", &gpx, "<trkpt lat='1' lon='x'/>", "</trkseg></trk></gpx>"),
+        (
+            "<fcd-export><timestep time='0'>",
+            &|n| format!("<vehicle id='{n}' x='1' y='2'/>"),
+            "<vehicle x='1' y='2'/>",
+            "</timestep></fcd-export>",
+        ),
+    ];
+    for (header, row, bad, end) in formats {
+        let clean = read(&(table(header, 40, row) + end));
+        let with = |every: usize| {
+            table(header, 40, |n| if n % every == 7 { format!("{bad}\n{}", row(n)) } else { row(n) }) + end
+        };
+        let trace = read(&with(40));
+        assert_eq!((&trace.nodes, &trace.contacts), (&clean.nodes, &clean.contacts), "{bad}");
+        assert_noted(&trace, "cannot be read: 1, first at line 9");
+        assert!(
+            parse("test", with(8).as_bytes(), &options(json!({"format": clean.format.to_string()}))).is_err(),
+            "{bad}"
+        );
+    }
+}
+
+#[test]
+fn ids_come_in_the_declared_or_the_named_encoding() {
+    let name = b"\xcf\xee\xeb\xe5";
+    let end = b"</name><trkseg><trkpt lat='1' lon='2'><time>2024-03-01T12:00:00Z</time></trkpt></trkseg></trk></gpx>";
+    let gpx = [&b"<?xml version='1.0' encoding='windows-1251'?><gpx><trk><name>"[..], name, end].concat();
+    assert_eq!(parse("test", &gpx, &Options::default()).unwrap().nodes[0].id, "Поле");
+    let csv = [&b"id,x,y\n"[..], name, b",1,2\n"].concat();
+    assert_eq!(parse("test", &csv, &options(json!({"encoding": "cp1251"}))).unwrap().nodes[0].id, "Поле");
+    assert_noted(&parse("test", &csv, &Options::default()).unwrap(), "--encoding");
+}
+
 fn assert_sound(trace: &Trace) {
     let count = trace.nodes.len();
     assert!(count > 0);
@@ -58,6 +110,7 @@ fn assert_sound(trace: &Trace) {
     assert!(trace.contacts.is_sorted_by_key(|contact| contact.at));
     assert!(trace.contacts.iter().all(|contact| contact.a.max(contact.b) < count && contact.a != contact.b));
     assert!(trace.links.iter().all(|link| link.from.max(link.to) < count && link.from != link.to));
+    assert!(!trace.plot("").contains("NaN"));
     assert!(!at(trace, 1.5).contains(",NaN"));
 }
 
@@ -98,14 +151,14 @@ fn junk() -> impl Strategy<Value = Vec<u8>> {
 
 proptest! {
     #![proptest_config(ProptestConfig {
-        cases: 1500, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default()
+        cases: 2500, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default()
     })]
 
     #[test]
     fn no_damage_panics(
         sample in select(&SAMPLES[..]),
         edits in prop::collection::vec((any::<Index>(), 0..4_usize, junk()), 1..4),
-        format in prop::option::weighted(0.2, select(&["ns2", "bonnmotion", "one", "one-contacts", "csv", "gpx"][..])),
+        format in prop::option::weighted(0.2, select(&["ns2", "bonnmotion", "one", "one-contacts", "csv", "gpx", "contacts", "sociopatterns", "plt", "nmea"][..])),
     ) {
         let mut bytes = Vec::from(sample);
         for (place, cut, junk) in edits {

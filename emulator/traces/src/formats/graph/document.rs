@@ -1,21 +1,22 @@
 //! The parts of a JSON graph that matter here. Everything else is passed over without being kept.
 
-use std::fmt;
 use std::io::BufReader;
-use std::marker::PhantomData;
 
 use hoptap_input::{InputError, TextReader};
-use serde::{Deserialize, Deserializer, de};
+use serde::{Deserialize, de};
+use serde_json::Value;
 
 use crate::limits;
-use crate::syntax::number;
+use crate::syntax::json::{self, List, Scalar};
+
+pub(super) const SHAPE: &str = r#"a graph is {"nodes": [{"id": 1}, ...], "links": [{"source": 1, "target": 2}, ...]}"#;
 
 #[derive(Default, Deserialize)]
 #[serde(default, expecting = "an object with `nodes` and `links`")]
 pub(super) struct Graph {
     pub nodes: List<Node, { limits::NODES }>,
     #[serde(alias = "edges")]
-    pub links: List<Link, { limits::LINKS }>,
+    pub links: List<Option<Link>, { limits::LINKS }>,
     /// The members of a NetJSON NetworkCollection.
     pub collection: List<Graph, 1>,
 }
@@ -52,11 +53,11 @@ pub(super) enum Location {
     Other(de::IgnoredAny),
 }
 
-#[derive(Deserialize)]
-#[serde(expecting = "a link such as {\"source\": 1, \"target\": 2}")]
+#[derive(Default, Deserialize)]
+#[serde(default, expecting = "a link such as {\"source\": 1, \"target\": 2}")]
 pub(super) struct Link {
-    pub source: Scalar,
-    pub target: Scalar,
+    pub source: End,
+    pub target: End,
     /// The share of frames that get from the source to the target.
     pub source_tq: Option<Scalar>,
     pub target_tq: Option<Scalar>,
@@ -67,99 +68,19 @@ pub(super) struct Link {
 
 impl Graph {
     pub fn parse(text: TextReader) -> Result<Self, InputError> {
-        serde_json::from_reader(BufReader::new(text)).map_err(|error| {
-            if error.is_io() {
-                return std::io::Error::from(error).into();
-            }
-            let mend = match error.classify() {
-                serde_json::error::Category::Eof => "the file was cut short; copy or export it again",
-                serde_json::error::Category::Syntax => {
-                    "JSON takes no comments, no trailing commas and only \"plain quotes\""
-                }
-                _ => "a graph is {\"nodes\": [{\"id\": 1}, ...], \"links\": [{\"source\": 1, \"target\": 2}, ...]}",
-            };
-            InputError::new(format!("this is not a JSON graph: {error}")).at_line(error.line()).mend(mend)
-        })
+        serde_json::from_reader(BufReader::new(text)).map_err(|error| json::malformed(error, "a JSON graph", SHAPE))
     }
 }
 
-/// A number or a string, as text, so that `7` and `"7"` are the same.
-pub(super) struct Scalar(pub Box<str>);
+/// A link's end, which is `None` if it is no id.
+#[derive(Default, Deserialize)]
+#[serde(from = "Value")]
+pub(super) struct End(pub Option<Box<str>>);
 
-impl Scalar {
-    pub fn number(&self) -> Option<f64> {
-        number::plain(&self.0)
-    }
-}
-
-impl<'de> Deserialize<'de> for Scalar {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(ScalarVisitor)
-    }
-}
-
-struct ScalarVisitor;
-
-impl de::Visitor<'_> for ScalarVisitor {
-    type Value = Scalar;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("a number or a string")
-    }
-
-    fn visit_str<E>(self, text: &str) -> Result<Scalar, E> {
-        Ok(Scalar(text.trim().into()))
-    }
-
-    fn visit_u64<E>(self, number: u64) -> Result<Scalar, E> {
-        Ok(Scalar(number.to_string().into()))
-    }
-
-    fn visit_i64<E>(self, number: i64) -> Result<Scalar, E> {
-        Ok(Scalar(number.to_string().into()))
-    }
-
-    fn visit_f64<E>(self, number: f64) -> Result<Scalar, E> {
-        Ok(Scalar(number.to_string().into()))
-    }
-}
-
-/// A list, or null, that is refused as soon as it grows past its limit.
-pub(super) struct List<T, const LIMIT: usize>(pub Vec<T>);
-
-impl<T, const LIMIT: usize> Default for List<T, LIMIT> {
-    fn default() -> Self {
-        Self(Vec::new())
-    }
-}
-
-impl<'de, T: Deserialize<'de>, const LIMIT: usize> Deserialize<'de> for List<T, LIMIT> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(ListVisitor(PhantomData))
-    }
-}
-
-struct ListVisitor<T, const LIMIT: usize>(PhantomData<T>);
-
-impl<'de, T: Deserialize<'de>, const LIMIT: usize> de::Visitor<'de> for ListVisitor<T, LIMIT> {
-    type Value = List<T, LIMIT>;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("a list")
-    }
-
-    fn visit_unit<E>(self) -> Result<Self::Value, E> {
-        Ok(List::default())
-    }
-
-    fn visit_seq<A: de::SeqAccess<'de>>(self, mut items: A) -> Result<Self::Value, A::Error> {
-        let mut list = Vec::new();
-        while let Some(item) = items.next_element()? {
-            if list.len() == LIMIT {
-                return Err(de::Error::custom(format!("a list is longer than its limit of {LIMIT}")));
-            }
-            list.push(item);
-        }
-        Ok(List(list))
+impl From<Value> for End {
+    fn from(value: Value) -> Self {
+        // D3 saves the whole node in the place of its id.
+        let id = Scalar::deserialize(value.get("id").unwrap_or(&value)).ok();
+        Self(id.map(|id| id.0).filter(|id| !id.is_empty()))
     }
 }

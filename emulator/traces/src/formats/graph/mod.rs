@@ -2,37 +2,37 @@
 
 mod document;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 
-use hoptap_input::{InputError, quoted};
+use hoptap_input::InputError;
 use hoptap_mobility::Point;
 
-use self::document::{Graph, Link, Location, Node, Scalar};
+use self::document::{Graph, Link, Location, Node, SHAPE};
 use super::Source;
-use crate::draft::Draft;
-use crate::{Coordinates, TraceLink, geo};
+use super::links::{self, Links};
+use crate::builder::Builder;
+use crate::syntax::json::{self, Scalar};
+use crate::{Coordinates, geo};
 
-/// Also JSON under a comment or in a code fence, so that the error is about that.
 pub(super) fn is_json(head: &str) -> bool {
-    let opens = |text: &str| text.trim_start().starts_with('{');
-    opens(head) || head.lines().take(5).any(opens) && (head.contains("\"nodes\"") || head.contains("\"links\""))
+    json::is_object(head, &["nodes", "links"])
 }
 
 pub(super) fn is_netjson(head: &str) -> bool {
     is_json(head) && ["NetworkGraph", "\"protocol\""].iter().any(|mark| head.contains(mark))
 }
 
-pub(super) fn read(source: Source, draft: &mut Draft) -> Result<(), InputError> {
+pub(super) fn read(source: Source, builder: &mut Builder) -> Result<(), InputError> {
     let mut graph = Graph::parse(source.text)?;
     if let Some(member) = graph.collection.0.pop() {
         graph = member;
     }
-    let (nodes, links) = (graph.nodes.0, graph.links.0);
+    let (nodes, links) = (graph.nodes.0, graph.links.0.into_iter().map(Option::unwrap_or_default).collect::<Vec<_>>());
     let located = nodes.iter().any(|node| location(node).is_some());
-    draft.coordinates = if located {
+    builder.coordinates = if located {
         Some(Coordinates::LatLon)
     } else if source.options.coordinates.is_none() && is_freifunk(&nodes, &links) {
-        draft.notes.say("took x as the latitude and y as the longitude, as in Freifunk's maps");
+        builder.notes.add("took x as the latitude and y as the longitude, as in Freifunk's maps");
         Some(Coordinates::LatLon)
     } else {
         None
@@ -42,26 +42,20 @@ pub(super) fn read(source: Source, draft: &mut Draft) -> Result<(), InputError> 
     for (number, node) in nodes.iter().enumerate() {
         // Without ids, links count the nodes from 0.
         let id = node.id.as_ref().or(node.node_id.as_ref()).map_or_else(|| number.to_string(), |id| id.0.to_string());
-        if draft.find(&id).is_some() {
-            draft.notes.count_node("merged nodes that are listed twice", &id);
+        if builder.find(&id).is_some() {
+            builder.notes.count_node("merged nodes that are listed twice", &id);
         }
-        let index = draft.node(&id)?;
+        let index = builder.node(&id)?;
         owners.extend(node.local_addresses.0.iter().map(|address| (&*address.0, index)));
         // Maps put a router at 0, 0 when its owner gave no place.
         let real = |point: &Point| geo::on_earth(point.y, point.x) && (point.x, point.y) != (0.0, 0.0);
         match if located { location(node) } else { xyz(node) } {
-            Some(point) if draft.coordinates.is_none() || real(&point) => draft.waypoint(index, 0.0, point)?,
+            Some(point) if builder.coordinates.is_none() || real(&point) => builder.waypoint(index, 0.0, point)?,
             None if node.x.is_none() && node.y.is_none() => {}
-            _ => draft.notes.count_node("ignored positions that are incomplete or not on Earth", &id),
+            _ => builder.notes.count_node("ignored positions that are incomplete or not on Earth", &id),
         }
     }
-    add_links(&links, &owners, draft)?;
-    if draft.nodes.iter().any(|node| !node.path.is_empty()) {
-        for node in draft.nodes.iter().filter(|node| node.path.is_empty()) {
-            draft.notes.count_node("nodes without a position", &node.id);
-        }
-    }
-    Ok(())
+    add_links(&links, &owners, builder)
 }
 
 fn xyz(node: &Node) -> Option<Point> {
@@ -87,39 +81,30 @@ fn is_freifunk(nodes: &[Node], links: &[Link]) -> bool {
     links.iter().any(|link| link.source_tq.is_some()) && 2 * points.iter().filter(nearby).count() > points.len()
 }
 
-fn add_links(links: &[Link], owners: &HashMap<&str, usize>, draft: &mut Draft) -> Result<(), InputError> {
-    let mut losses: BTreeMap<(usize, usize), Option<f64>> = BTreeMap::new();
-    let listed = draft.nodes.len();
-    for link in links {
-        let place = || format!("the link from {} to {}", quoted(&link.source.0), quoted(&link.target.0));
-        let mut end =
-            |Scalar(id): &Scalar| draft.find(id).or(owners.get(&**id).copied()).map_or_else(|| draft.node(id), Ok);
-        let (source, target) = (end(&link.source)?, end(&link.target)?);
-        if source == target {
-            draft.notes.count("skipped links from a node to itself", place);
+fn add_links(links: &[Link], owners: &HashMap<&str, usize>, builder: &mut Builder) -> Result<(), InputError> {
+    let mut all = Links::new(builder);
+    for (number, link) in (1..).zip(links) {
+        let Some((source, target)) = all.ends(number, link.source.0.as_deref(), link.target.0.as_deref(), builder)
+        else {
             continue;
-        }
+        };
+        let place = || links::place(source, target);
+        let mut end = |id: &str| builder.find(id).or(owners.get(id).copied()).map_or_else(|| builder.node(id), Ok);
+        let ends = [end(source)?, end(target)?];
         if link.cost.is_some() {
-            draft.notes.count("ignored costs, which have no fixed scale", place);
+            builder.notes.count("ignored costs, which have no fixed scale", place);
         }
         if link.source_tc.is_some() || link.target_tc.is_some() {
-            draft.notes.count("ignored `tc` settings", place);
+            builder.notes.count("ignored `tc` settings", place);
         }
-        if losses.contains_key(&(source, target)) {
-            draft.notes.count("merged links between the same two nodes, keeping the best quality", place);
-        }
-        for (direction, given) in [((source, target), &link.source_tq), ((target, source), &link.target_tq)] {
+        let [there, back] = [&link.source_tq, &link.target_tq].map(|given| {
             let quality = given.as_ref().and_then(Scalar::number).filter(|quality| (0.0..=1.0).contains(quality));
             if given.is_some() && quality.is_none() {
-                draft.notes.count("ignored link qualities that are not from 0 to 1", place);
+                builder.notes.count("ignored link qualities that are not from 0 to 1", place);
             }
-            let loss = losses.entry(direction).or_default();
-            *loss = loss.iter().copied().chain(quality.map(|quality| 1.0 - quality)).reduce(f64::min);
-        }
+            quality.map(|quality| 1.0 - quality)
+        });
+        all.add(ends, &[there, back], builder);
     }
-    for node in draft.nodes[listed..].iter().filter(|_| listed > 0) {
-        draft.notes.count_node("added nodes that only links name", &node.id);
-    }
-    draft.links = losses.into_iter().map(|((from, to), loss)| TraceLink { from, to, loss }).collect();
-    Ok(())
+    all.finish(builder).map_err(|error| error.mend(SHAPE))
 }

@@ -6,8 +6,8 @@ use hoptap_input::InputError;
 
 use self::replay::{Action, Script};
 use super::Source;
-use crate::draft::{Clock, Draft};
-use crate::options::how_to_say;
+use crate::builder::{Builder, Clock};
+use crate::options::option_syntax;
 use crate::syntax::lines::{self, Line};
 use crate::{Setdest, limits};
 
@@ -16,43 +16,41 @@ pub(super) fn recognise(head: &str) -> bool {
     head.lines().any(|line| line.trim_start().starts_with('$') && marks.iter().any(|mark| line.contains(mark)))
 }
 
-pub(super) fn read(source: Source, draft: &mut Draft) -> Result<(), InputError> {
-    draft.clock = Clock::Seconds;
-    let mut reader = Reader { draft, scripts: Vec::new(), first_of_four: None, solid: false };
+pub(super) fn read(source: Source, builder: &mut Builder) -> Result<(), InputError> {
+    builder.clock = Clock::Seconds;
+    let mut reader = Reader { builder, scripts: Vec::new(), first_of_four: None, three_d: false };
     lines::each(source.text, limits::RECORD_BYTES, |line| reader.line(line))?;
 
-    let Reader { draft, scripts, first_of_four, solid } = reader;
+    let Reader { builder, scripts, first_of_four, three_d } = reader;
     let four = match (first_of_four, source.options.setdest) {
         (None, _) | (_, Some(Setdest::XyzSpeed)) => Setdest::XyzSpeed,
         (_, Some(Setdest::XySpeedStatus)) => {
-            draft.notes.say("ignored the status after each `setdest`");
+            builder.notes.add("ignored the status after each `setdest`");
             Setdest::XySpeedStatus
         }
-        (Some(_), None) if solid => {
-            draft.notes.say("took four numbers after `setdest` as x, y, z and speed");
+        (Some(_), None) if three_d => {
+            builder.notes.add("took four numbers after `setdest` as x, y, z and speed");
             Setdest::XyzSpeed
         }
         (Some(question), None) => return Err(question),
     };
-    for (node, script) in draft.nodes.iter_mut().zip(scripts) {
+    for (node, script) in builder.nodes.iter_mut().zip(scripts) {
         if script.start[..2].contains(&None) {
-            draft.notes.count_node("nodes that start at 0 for want of `set X_` or `set Y_`, as in ns-2", &node.id);
+            builder.notes.count_node("nodes that start at 0 for want of `set X_` or `set Y_`, as in ns-2", &node.id);
         }
-        node.path = script.replay(four).map_err(|line| {
-            InputError::new("the speed is negative").at_line(line).mend("write 0 to stop, or a speed above 0")
-        })?;
+        node.path = script.replay(four)?;
     }
     Ok(())
 }
 
 struct Reader<'a> {
-    draft: &'a mut Draft,
-    /// For each node of the draft.
+    builder: &'a mut Builder,
+    /// For each node of the builder.
     scripts: Vec<Script>,
     /// What to ask about the first `setdest` with four numbers, should the rest of the file not tell.
     first_of_four: Option<InputError>,
     /// Whether the file has shown itself to be 3D: by a height, or by a last number that is no status.
-    solid: bool,
+    three_d: bool,
 }
 
 impl Reader<'_> {
@@ -81,17 +79,17 @@ impl Reader<'_> {
             [] => return Ok(()),
             [variable, "set", name @ ("X_" | "Y_" | "Z_"), value] => {
                 let (axis, value) = (name.as_bytes()[0] - b'X', line.value(value)?);
-                self.solid |= axis == 2 && value != 0.0;
+                self.three_d |= axis == 2 && value != 0.0;
                 (variable, Action::Set(axis, value))
             }
             [variable, "setdest", x, y, speed] => {
-                (variable, Action::Head([line.value(x)?, line.value(y)?, line.value(speed)?]))
+                (variable, Action::Setdest([line.value(x)?, line.value(y)?, line.value(speed)?]))
             }
             [variable, "setdest", x, y, third, fourth] => {
                 let numbers = [line.value(x)?, line.value(y)?, line.value(third)?, line.value(fourth)?];
-                self.solid |= numbers[2] < 0.0 || ![0.0, 1.0, 2.0].contains(&numbers[3]);
+                self.three_d |= numbers[2] < 0.0 || ![0.0, 1.0, 2.0].contains(&numbers[3]);
                 self.first_of_four.get_or_insert_with(|| line.mark(fourth, four_numbers()));
-                (variable, Action::HeadWithFour(numbers))
+                (variable, Action::SetdestWithFour(numbers))
             }
             _ if words[0].starts_with('$') && words.iter().any(|word| ["setdest", "X_", "Y_", "Z_"].contains(word)) => {
                 return Err(InputError::new("this movement cannot be read").mend(
@@ -101,14 +99,14 @@ impl Reader<'_> {
             _ => {
                 let god = words.iter().any(|word| word.ends_with("god_"));
                 let what = if god { "skipped `$god_` lines" } else { "skipped commands that move no node" };
-                self.draft.notes.count_line(what, line.number);
+                self.builder.notes.count_line(what, line.number);
                 return Ok(());
             }
         };
-        let node = self.draft.node(id(variable).map_err(|error| line.mark(variable, error))?)?;
-        self.scripts.resize_with(self.draft.nodes.len(), Script::default);
+        let node = self.builder.node(id(variable).map_err(|error| line.mark(variable, error))?)?;
+        self.scripts.resize_with(self.builder.nodes.len(), Script::default);
         self.scripts[node].add(at.map(|time| line.value(time)).transpose()?, action, line.number);
-        self.draft.count_records(1)
+        self.builder.count_records(1)
     }
 }
 
@@ -128,7 +126,7 @@ fn four_numbers() -> InputError {
     )
     .mend(format!(
         "for a 3D export add {}\nfor a DisasterArea export add {}",
-        how_to_say("setdest", "\"xyz-speed\""),
-        how_to_say("setdest", "\"xy-speed-status\"")
+        option_syntax("setdest", "\"xyz-speed\""),
+        option_syntax("setdest", "\"xy-speed-status\"")
     ))
 }

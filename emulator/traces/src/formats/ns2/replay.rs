@@ -1,5 +1,6 @@
 //! What ns-2 does with one node's commands, as waypoints.
 
+use hoptap_input::InputError;
 use hoptap_mobility::{Point, Waypoint};
 
 use crate::{Setdest, limits};
@@ -8,9 +9,9 @@ pub(super) enum Action {
     /// `set X_`, `Y_` or `Z_`: the axis from 0, and the value.
     Set(u8, f64),
     /// `setdest x y speed`.
-    Head([f64; 3]),
+    Setdest([f64; 3]),
     /// `setdest` with four numbers, whose meaning only the whole file settles.
-    HeadWithFour([f64; 4]),
+    SetdestWithFour([f64; 4]),
 }
 
 struct Command {
@@ -34,8 +35,7 @@ impl Script {
         }
     }
 
-    /// The path, or the line of a negative speed.
-    pub fn replay(mut self, four: Setdest) -> Result<Vec<Waypoint>, usize> {
+    pub fn replay(mut self, four: Setdest) -> Result<Vec<Waypoint>, InputError> {
         self.commands.sort_by(|a, b| a.at.total_cmp(&b.at));
         let [x, y, z] = self.start.map(Option::unwrap_or_default);
         let mut here = Waypoint::new(self.commands.first().map_or(0.0, |first| first.at.min(0.0)), Point::new(x, y, z));
@@ -54,13 +54,19 @@ impl Script {
                     path.push(here);
                     continue;
                 }
-                (Action::HeadWithFour([x, y, z, speed]), Setdest::XyzSpeed) => (Point::new(x, y, z), speed),
-                (Action::Head([x, y, speed]) | Action::HeadWithFour([x, y, speed, _]), _) => {
+                (Action::SetdestWithFour([x, y, z, speed]), Setdest::XyzSpeed) => (Point::new(x, y, z), speed),
+                (Action::Setdest([x, y, speed]) | Action::SetdestWithFour([x, y, speed, _]), _) => {
                     (Point::new(x, y, here.position.z), speed)
                 }
             };
             if speed < 0.0 {
-                return Err(line);
+                let error = InputError::new("the speed is negative");
+                return Err(error.at_line(line).mend("write 0 to stop, or a speed above 0"));
+            }
+            if let Some(far) = [to.x, to.y, to.z].into_iter().find(|metres| speed > 0.0 && metres.abs() > Point::LIMIT)
+            {
+                let message = format!("the destination is at {far:e} m, beyond the limit of {:e} m", Point::LIMIT);
+                return Err(InputError::new(message).at_line(line).mend("check the number and the file's units"));
             }
             trip = (speed > 0.0).then_some(Trip { to, speed });
         }

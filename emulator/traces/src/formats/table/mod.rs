@@ -1,108 +1,150 @@
-//! CSV and its kin: a row for each position, under a header that names the columns.
+//! CSV and its kin: a row for each position.
+//!
+//! - `text` splits the rows, and `header` finds the line that names the columns; `headerless` does without one.
+//! - `names`, `units` and the user's `overrides` say what each column may be, and `layout` and `times` check that
+//!   against the first rows.
+//! - `rows` reads the whole table by one layout. `choice` judges the result, and tries the other `candidates`.
 
+mod candidates;
+mod choice;
+mod coordinates;
+mod description;
 mod header;
+mod headerless;
+mod layout;
+mod names;
+mod overrides;
 mod rows;
-
-use std::io::{BufRead, Read};
+mod text;
+mod times;
+mod units;
 
 use hoptap_input::{InputError, quoted};
 
+use self::choice::Chooser;
 use self::header::Header;
-use self::rows::Rows;
-use super::{Format, Source};
-use crate::draft::Draft;
-use crate::options::how_to_say;
-use crate::{Coordinates, limits};
+use self::layout::Positions;
+use self::names::{Match, Name, Role};
+use self::overrides::Overrides;
+use self::text::Text;
+use super::Source;
+use crate::Options;
+use crate::builder::Builder;
+use crate::options::option_syntax;
 
 pub(super) const EXAMPLE_COLUMNS: &str = r#"["time", "node", "x", "y"]"#;
+pub(super) const SAMPLE_ROWS: usize = 400;
+/// How tables say that they have no value.
+const NO_VALUE: [&str; 8] = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-"];
+
+/// Takes a row's fields and its number.
+pub(super) type Visit<'a> = dyn FnMut(&[&str], usize, &mut Builder) -> Result<(), InputError> + 'a;
+type EachRow<'a> = &'a dyn Fn(&mut Builder, &mut Visit) -> Result<(), InputError>;
+
+pub(super) struct Table<'a> {
+    /// One for each column, with the user's changes.
+    names: Vec<Name>,
+    header_line: Option<usize>,
+    delimiter: u8,
+    /// The first rows that have a position.
+    sample: Vec<Vec<String>>,
+    /// Makes a pass over all rows.
+    each_row: EachRow<'a>,
+}
 
 fn name_the_columns() -> String {
-    format!("name the columns in order, as in {}", how_to_say("columns", EXAMPLE_COLUMNS))
+    format!("name the columns in order, as in {}", option_syntax("columns", EXAMPLE_COLUMNS))
+}
+
+fn is_value(cell: &str) -> bool {
+    !NO_VALUE.iter().any(|none| cell.eq_ignore_ascii_case(none))
+}
+
+fn value<'a>(fields: &[&'a str], index: usize) -> Option<&'a str> {
+    fields.get(index).copied().filter(|cell| is_value(cell))
+}
+
+/// Whether there are any, and nine in ten are true.
+fn most(tests: impl Iterator<Item = bool>) -> bool {
+    let (all, failed) = tests.fold((0, 0), |(all, failed), passed| (all + 1, failed + usize::from(!passed)));
+    all > 0 && 10 * failed <= all
 }
 
 pub(super) fn recognise(head: &str) -> bool {
+    let Some(header) = Header::named(head, &Overrides::default()) else { return false };
     // A comment above another format's lines may name x and y as well.
-    let is_comment = |header: &Header| head.lines().nth(header.lines - 1).is_some_and(|line| line.starts_with('#'));
-    let has_row = |header: &Header| {
-        let mut rows = head.lines().skip(header.lines).take(200).map(|line| header::split(line, header.delimiter));
-        rows.find(|row| header.fits(row)).is_some_and(|row| row.len() == header.width)
+    let is_comment = head.lines().nth(header.lines - 1).is_some_and(|line| line.starts_with('#'));
+    let first_row = || {
+        Positions::of(&header.names)
+            .and_then(|positions| header.sample(head).into_iter().find(|row| positions.fit(row)))
     };
-    Header::find(head).is_some_and(|header| header.delimiter != b' ' && !is_comment(&header) || has_row(&header))
+    header.delimiter != b' ' && !is_comment || first_row().is_some_and(|row| row.len() == header.names.len())
 }
 
-pub(super) fn read(source: Source, draft: &mut Draft) -> Result<(), InputError> {
-    let Source { mut text, options, .. } = source;
-    let header = header_of(text.head(), &options.columns, draft)?;
-    draft.coordinates = header.degrees.then_some(Coordinates::LonLat);
-    let mut rows = Rows::new(&header, options, text.head());
-    for _ in 0..header.lines {
-        text.skip_until(b'\n')?;
-    }
-
-    // With a line end after every row, the reader's place after a row tells that row's line. Only a quote that is
-    // never closed takes in the last of these.
-    let mut reader = header::reader(header.delimiter).from_reader(text.chain(&b"\n\n"[..]).take(0));
-    let mut record = csv::StringRecord::new();
-    let mut previous = header.lines;
-    loop {
-        reader.get_mut().set_limit(limits::RECORD_BYTES);
-        let more = reader.read_record(&mut record);
-        if reader.get_ref().limit() == 0 {
-            return Err(limits::too_long("a row", limits::RECORD_BYTES).at_line(previous + 1));
-        }
-        if !more.map_err(unreadable)? {
-            return rows.finish(draft);
-        }
-        previous = header.lines + reader.position().line() as usize - 1;
-        if previous > limits::LINES {
-            return Err(limits::exceeded(limits::LINES, "lines"));
-        }
-        let line = previous - record.as_slice().matches('\n').count();
-        let (_, unread) = reader.get_ref().get_ref().get_ref();
-        if unread.is_empty() && record.as_slice().ends_with("\n\n") {
-            return Err(InputError::new("a quote in this row is never closed")
-                .at_line(line + 1)
-                .mend("close or remove it"));
-        }
-        if line < previous {
-            draft.notes.count_line("rows that go on over several lines, inside quotes", line);
-        }
-        let fields = header::fields(&record, header.delimiter);
-        rows.read(&fields, line, draft).map_err(|error| {
-            let shown = fields.join(&char::from(header.delimiter).to_string()).replace('\n', " ");
-            error.at_line(line).showing(&shown, 0..shown.len())
-        })?;
-    }
+pub(super) fn recognise_without_header(head: &str, options: &Options) -> bool {
+    // BonnMotion's lines begin with their time.
+    headerless::guess(head, options)
+        .is_some_and(|header| header.delimiter != b' ' || header.names[0].suits(Role::Time).is_none())
 }
 
-fn unreadable(error: csv::Error) -> InputError {
-    match error.kind() {
-        csv::ErrorKind::Io(cause) => cause.into(),
-        _ => InputError::new(format!("this is not valid CSV: {error}")),
-    }
+pub(super) fn names_a_time(names: &[String]) -> bool {
+    names.iter().map(|name| Name::new(name)).any(|name| name.suits(Role::Time).or(name.suits(Role::Date)).is_some())
 }
 
-fn header_of(head: &str, columns: &[String], draft: &mut Draft) -> Result<Header, InputError> {
-    let missing = || InputError::new(format!("found no {}", Format::Csv.looks_for())).mend(name_the_columns());
-    let header =
-        if columns.is_empty() { Header::find(head).ok_or_else(missing)? } else { Header::given(head, columns)? };
-    if let Some(name) = header.repeated_name() {
-        let error = InputError::new(format!("two columns are called {}", quoted(name)));
-        return Err(error.at_line(header.lines).mend(name_the_columns()));
+pub(super) fn read(source: Source, builder: &mut Builder) -> Result<(), InputError> {
+    let (options, alone, head) = (source.options, source.alone, source.text.head());
+    let header = Header::of(head, &Overrides::parse(&options.columns)?, options)?;
+    for (number, _) in (1..header.line.unwrap_or(header.lines + 1))
+        .zip(head.lines())
+        .filter(|(_, line)| line.contains(char::is_alphanumeric))
+    {
+        builder.notes.count_line("skipped lines above the table", number);
     }
-    let above = header.lines - usize::from(!header.written.is_empty());
-    for (number, _) in (1..=above).zip(head.lines()).filter(|(_, line)| line.contains(char::is_alphanumeric)) {
-        draft.notes.count_line("skipped lines above the table", number);
+    let mut sample = header.sample(head);
+    let positions = Positions::of(&header.names);
+    sample.retain(|row| positions.as_ref().is_some_and(|positions| positions.fit(row)));
+    let (text, Header { delimiter, line, lines, names }) = (Text::of(source)?, header);
+    let each_row = |builder: &mut Builder, visit: &mut Visit| text.each_row(lines, delimiter, builder, visit);
+    Table { names, header_line: line, delimiter, sample, each_row: &each_row }.read(options, alone, builder)
+}
+
+impl<'a> Table<'a> {
+    /// A table that is not text. `options` must name the coordinates.
+    pub fn with_names(
+        names: Vec<String>,
+        sample: Vec<Vec<String>>,
+        each_row: EachRow<'a>,
+        options: &Options,
+    ) -> Result<Self, InputError> {
+        let mut names = names.iter().map(|name| Name::new(name)).collect();
+        Overrides::parse(&options.columns)?.apply(&mut names)?;
+        Ok(Self { names, header_line: None, delimiter: b',', sample, each_row })
     }
-    let unused =
-        |&(index, name): &(usize, &String)| !name.is_empty() && header.used().all(|column| column.index != index);
-    let ignored: Vec<String> = header.written.iter().enumerate().filter(unused).map(|(_, name)| quoted(name)).collect();
-    if !ignored.is_empty() {
-        let more = if ignored.len() > 12 { " and more" } else { "" };
-        draft.notes.say(
-            format!("ignored the columns {}{more}", ignored[..ignored.len().min(12)].join(", "))
-                .replace(char::is_control, " "),
-        );
+
+    /// Of `builder`, only the notes are kept.
+    pub fn read(&self, options: &Options, alone: bool, builder: &mut Builder) -> Result<(), InputError> {
+        let overrides = Overrides::parse(&options.columns)?;
+        let mut reading = Chooser { table: self, overrides: &overrides, options, alone }.choose()?;
+        reading.builder.columns = description::columns(self, &mut reading, options);
+        let mut notes = std::mem::take(&mut builder.notes);
+        description::notes(self, &reading, options).into_iter().for_each(|note| notes.add(note));
+        *builder = reading.builder;
+        notes.append(std::mem::take(&mut builder.notes));
+        builder.notes = notes;
+        Ok(())
     }
-    Ok(header)
+
+    /// The sample's values in a column.
+    fn cells(&self, index: usize) -> impl Iterator<Item = &str> + Clone {
+        self.sample.iter().filter_map(move |row| row.get(index)).map(String::as_str).filter(|cell| is_value(cell))
+    }
+
+    fn ranked(&self, role: Role) -> Vec<(Match, usize)> {
+        layout::ranked(&self.names, role)
+    }
+
+    fn label(&self, index: usize) -> String {
+        let name = &self.names[index].written;
+        if name.is_empty() { format!("column {}", index + 1) } else { quoted(name) }
+    }
 }

@@ -1,172 +1,162 @@
-//! A table's rows as waypoints.
+//! One pass over a table's rows, which makes them waypoints by one layout.
 
 use hoptap_input::{InputError, quoted};
 use hoptap_mobility::Point;
 
-use super::header::{self, Column, Header, Subject};
-use super::name_the_columns;
-use crate::Options;
-use crate::draft::{Clock, Draft, NO_ALTITUDE};
-use crate::options::how_to_say;
+use super::coordinates::{self, is_coordinate};
+use super::layout::{Entity, Layout};
+use super::names::has_word;
+use super::times::TimeReader;
+use super::{Table, value};
+use crate::builder::{Builder, Clock, NO_ALTITUDE};
+use crate::movement::Movement;
+use crate::options::option_syntax;
 use crate::steps::{self, Kinds};
-use crate::syntax::number::{self, Numerals};
-use crate::syntax::time;
+use crate::syntax::number::{self, NumberReader};
+use crate::{Coordinates, Options, geo};
 
-/// How tables say that they have no value.
-const NO_VALUE: [&str; 8] = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-"];
-
-/// The ways to write a time. A table keeps to one, since each has its own zero.
-#[derive(Clone, Copy, PartialEq)]
-enum Notation {
-    Number,
-    TimeOfDay,
-    Date,
+/// A whole table as one layout reads it.
+pub(super) struct Reading {
+    pub layout: Layout,
+    pub builder: Builder,
+    pub movement: Movement,
+    /// How the times are written, where that is not a plain number.
+    pub time_form: Option<&'static str>,
 }
 
-pub(super) struct Rows<'a> {
-    header: &'a Header,
+struct Rows<'a> {
+    table: &'a Table<'a>,
+    layout: &'a Layout,
     options: &'a Options,
-    numerals: Numerals,
-    notation: Option<Notation>,
+    numbers: NumberReader,
+    times: Option<TimeReader<'a>>,
     kinds: Kinds,
 }
 
-fn value<'a>(fields: &[&'a str], column: Column) -> Option<&'a str> {
-    fields.get(column.index).copied().filter(|field| !NO_VALUE.iter().any(|none| field.eq_ignore_ascii_case(none)))
+impl Reading {
+    pub fn new(table: &Table, layout: Layout, options: &Options, alone: bool) -> Result<Self, InputError> {
+        let mut numbers = NumberReader::new(options.decimal, table.delimiter);
+        let axes = layout.positions.entities.iter().flat_map(|entity| [Some(entity.x), Some(entity.y), entity.z]);
+        let time = layout.time.iter().filter(|time| time.is_count()).map(|time| time.index);
+        let numeric: Vec<usize> = axes.flatten().map(|axis| axis.index).chain(time).collect();
+        for row in &table.sample {
+            numeric.iter().filter_map(|&index| row.get(index)).for_each(|cell| numbers.learn(coordinates::bare(cell)));
+        }
+        let times = layout
+            .time
+            .as_ref()
+            .map(|time| Ok::<_, InputError>(TimeReader::new(time, time.date_order(table, options, alone)?)));
+        let mut rows =
+            Rows { table, layout: &layout, options, numbers, times: times.transpose()?, kinds: Kinds::default() };
+
+        let mut builder = Builder::default();
+        (builder.coordinates, builder.clock) =
+            (layout.positions.degrees.then_some(Coordinates::LonLat), Clock::Seconds);
+        (table.each_row)(&mut builder, &mut |fields, line, builder| rows.read(fields, line, builder))?;
+        builder.check_invalid()?;
+        if rows.numbers.guessed_comma() {
+            let option = option_syntax("decimal", "\"point\"");
+            builder.notes.add(format!("took commas as decimal marks; if they mark thousands, add {option}"));
+        }
+        let time_form = rows.times.as_ref().and_then(TimeReader::form);
+        if let Some(times) = rows.times {
+            times.finish(layout.sumo, &mut builder);
+        }
+        if options.coordinates.or(builder.coordinates).is_some_and(|kind| kind != Coordinates::Metres) {
+            geo::drop_missing_fixes(&mut builder);
+        }
+        let movement = Movement::of(&mut builder, options);
+        Ok(Self { layout, builder, movement, time_form })
+    }
 }
 
-impl<'a> Rows<'a> {
-    pub fn new(header: &'a Header, options: &'a Options, head: &str) -> Self {
-        let mut numerals = Numerals::new(options.decimal, header.delimiter);
-        let coordinates = header.subjects.iter().flat_map(|subject| [Some(subject.x), Some(subject.y), subject.z]);
-        let numeric: Vec<Column> = coordinates.chain([header.time]).flatten().collect();
-        for line in head.lines().skip(header.lines).take(200) {
-            let fields = header::split(line, header.delimiter);
-            numeric.iter().filter_map(|column| fields.get(column.index)).for_each(|field| numerals.learn(field));
-        }
-        Self { header, options, numerals, notation: None, kinds: Kinds::default() }
-    }
-
-    pub fn read(&mut self, fields: &[&str], line: usize, draft: &mut Draft) -> Result<(), InputError> {
-        let header = self.header;
+impl Rows<'_> {
+    fn read(&mut self, fields: &[&str], line: usize, builder: &mut Builder) -> Result<(), InputError> {
+        let (layout, names) = (self.layout, &self.table.names);
         let Some(last) = fields.iter().rposition(|field| !field.is_empty()) else { return Ok(()) };
-        let first = header.subjects[0];
-        let numeric = |column| value(fields, column).is_some_and(number::is_numeric);
+        let first = layout.positions.entities[0];
+        let numeric = |index| value(fields, index).is_some_and(is_coordinate);
         // An id may begin with # too, and so does a spreadsheet's error, such as #REF!.
-        let is_data = first.node.is_some_and(|node| node.index == 0) || fields[0].ends_with(['!', '?']);
-        if fields[0].starts_with('#') && !(is_data && numeric(first.x) && numeric(first.y)) {
-            draft.notes.count_line("skipped rows that start with #", line);
+        let is_data = || {
+            (first.node == Some(0) || fields[0].ends_with(['!', '?']))
+                && numeric(first.x.index)
+                && numeric(first.y.index)
+        };
+        if fields[0].starts_with('#') && !is_data() {
+            builder.notes.count_line("skipped rows that start with #", line);
             return Ok(());
         }
-        if header.written.get(first.x.index).is_some_and(|name| fields.get(first.x.index) == Some(&name.as_str())) {
-            draft.notes.count_line("skipped repeats of the header", line);
+        if fields.get(first.x.index).is_some_and(|&cell| !cell.is_empty() && cell == names[first.x.index].written) {
+            builder.notes.count_line("skipped repeats of the header", line);
             return Ok(());
         }
-        if last >= header.width {
+        if last >= names.len() {
             return Err(InputError::new(format!(
                 "this row has {} fields, but the table has {} columns",
                 last + 1,
-                header.width
+                names.len()
             ))
             .mend("put quotes around a field that holds the delimiter, such as a number with a decimal comma"));
         }
-        let placed = |subject: &&Subject| value(fields, subject.x).is_some() && value(fields, subject.y).is_some();
-        // SUMO writes a step in which nobody exists as a row with only its time.
-        let is_step = header.sumo && header.time.is_some_and(numeric);
-        if !is_step && !header.subjects.iter().any(|subject| placed(&subject)) {
-            draft.notes.count_line("skipped rows without a position", line);
+        let fix =
+            layout.fix.and_then(|index| fields.get(index)).map(|cell| cell.to_lowercase().replace([' ', '_', '-'], ""));
+        if fix.is_some_and(|fix| has_word("nofix nogps none invalid false no v 0", &fix)) {
+            builder.notes.count_line("skipped rows that say that there was no fix", line);
             return Ok(());
         }
-        let at = header.time.map_or(Ok(0.0), |column| self.time(fields, column))?;
-        if header.sumo {
-            steps::record(draft, at)?;
+        let placed =
+            |entity: &&Entity| value(fields, entity.x.index).is_some() && value(fields, entity.y.index).is_some();
+        // SUMO writes a step in which nobody exists as a row with only its time.
+        let is_step = layout.sumo
+            && layout.time.as_ref().and_then(|time| value(fields, time.index)).is_some_and(number::is_numeric);
+        if !is_step && !layout.positions.entities.iter().any(|entity| placed(&entity)) {
+            builder.notes.count_line("skipped rows without a position", line);
+            return Ok(());
         }
-        for subject in header.subjects.iter().filter(placed) {
-            let [x, y, z] = [Some(subject.x), Some(subject.y), subject.z].map(|column| self.coordinate(fields, column));
-            let position = Point::new(x?, y?, z?);
-            if header.degrees && self.options.coordinates.is_none() && (position.x, position.y) == (0.0, 0.0) {
-                draft.notes.count_line("rows at latitude 0 and longitude 0, which often means no GPS fix", line);
-            }
-            let node = self.node(fields, subject, draft)?;
-            draft.waypoint(node, at, position)?;
+        let at = self.times.as_mut().map(|times| times.read(fields, &mut self.numbers)).transpose()?;
+        if layout.sumo {
+            steps::record(builder, at.unwrap_or(0.0))?;
+        }
+        for entity in layout.positions.entities.iter().filter(placed) {
+            let Some(position) = self.position(fields, entity)? else {
+                builder.notes.count_line("skipped rows at latitude 91 or longitude 181, which mean no fix", line);
+                continue;
+            };
+            let node = self.node(fields, entity, builder)?;
+            let by_interval = || builder.nodes[node].path.len() as f64 * self.options.interval.unwrap_or_default().0;
+            builder.waypoint(node, at.unwrap_or_else(by_interval), position)?;
         }
         Ok(())
     }
 
-    fn coordinate(&mut self, fields: &[&str], column: Option<Column>) -> Result<f64, InputError> {
-        let Some((text, unit)) = column.and_then(|column| Some((value(fields, column)?, column.unit))) else {
-            return Ok(NO_ALTITUDE);
-        };
-        Ok(self.numerals.read(text.trim_end_matches('°'))? * unit.unwrap_or(1.0))
+    /// `None` for what AIS sends in the place of a position.
+    fn position(&mut self, fields: &[&str], entity: &Entity) -> Result<Option<Point>, InputError> {
+        let degrees = self.layout.positions.degrees;
+        let is_angle = degrees || self.options.coordinates.is_some_and(|kind| kind != Coordinates::Metres);
+        let [x, y] = [entity.x, entity.y].map(|axis| axis.read(fields, is_angle, &mut self.numbers));
+        let z = entity.z.map(|axis| axis.read(fields, false, &mut self.numbers)).transpose()?.flatten();
+        let (x, y, z) = (x?.unwrap_or_default(), y?.unwrap_or_default(), z.unwrap_or(NO_ALTITUDE));
+        match degrees {
+            true if y == 91.0 && x == 181.0 => Ok(None),
+            true => geo::degrees(x, y, z, self.options).map(Some),
+            false => Ok(Some(Point::new(x, y, z))),
+        }
     }
 
-    fn node(&mut self, fields: &[&str], subject: &Subject, draft: &mut Draft) -> Result<usize, InputError> {
-        let Some(column) = subject.node else {
+    fn node(&mut self, fields: &[&str], entity: &Entity, builder: &mut Builder) -> Result<usize, InputError> {
+        let timed = self.times.is_some() || self.options.interval.is_some();
+        let Some(column) = entity.node else {
             // Rows with times are one node's path, and rows without are a node each.
-            return draft.node(&if self.header.time.is_some() { 0 } else { draft.nodes.len() }.to_string());
+            return if timed { builder.node("0") } else { builder.node(&builder.nodes.len().to_string()) };
         };
-        let id = fields.get(column.index).filter(|id| !id.is_empty());
+        let id = fields.get(column).filter(|id| !id.is_empty());
         let id =
             id.ok_or_else(|| InputError::new("this row names no node").mend("fill in its id, or remove the row"))?;
-        let node = self.kinds.node(draft, subject.kind, id)?;
-        if self.header.time.is_none() && !draft.nodes[node].path.is_empty() {
+        let node = self.kinds.node(builder, entity.kind, id)?;
+        if !timed && !builder.nodes[node].path.is_empty() {
             let message = format!("node {} has a second row, but no column is known to be the time", quoted(id));
-            return Err(InputError::new(message).mend(name_the_columns()));
+            return Err(InputError::new(message).mend(super::candidates::time_options(self.table, self.layout)));
         }
         Ok(node)
-    }
-
-    fn time(&mut self, fields: &[&str], column: Column) -> Result<f64, InputError> {
-        let text = value(fields, column)
-            .ok_or_else(|| InputError::new("this row has no time").mend("fill it in, or remove the row"))?;
-        let (notation, at) = match self.numerals.read(text) {
-            Ok(number) => {
-                let stated = column.unit.filter(|_| self.options.time_unit.is_none());
-                (Notation::Number, number * stated.unwrap_or(1.0))
-            }
-            Err(error) if number::is_numeric(text) => return Err(error),
-            Err(_) => match (time::of_day(text), self.header.date.and_then(|date| value(fields, date))) {
-                (Some(seconds), None) => (Notation::TimeOfDay, seconds),
-                (Some(seconds), Some(date)) => (Notation::Date, time::since_1970(date, self.options.dates)? + seconds),
-                (None, _) => (Notation::Date, time::since_1970(text, self.options.dates)?),
-            },
-        };
-        if *self.notation.get_or_insert(notation) != notation {
-            return Err(InputError::new(format!("the time {} is not written like those above it", quoted(text)))
-                .mend("use seconds throughout, or dates throughout"));
-        }
-        Ok(at)
-    }
-
-    pub fn finish(self, draft: &mut Draft) -> Result<(), InputError> {
-        let header = self.header;
-        let stated = header.time.is_some_and(|time| time.unit.is_some()) && self.options.time_unit.is_none();
-        draft.clock = match self.notation {
-            Some(Notation::Number) if !stated => Clock::Unstated,
-            Some(Notation::TimeOfDay | Notation::Date) if !header.sumo => Clock::Calendar,
-            _ => Clock::Seconds,
-        };
-        if self.numerals.guessed_comma() {
-            let mend = how_to_say("decimal", "\"point\"");
-            draft.notes.say(format!("took commas as decimal marks; if they mark thousands, add {mend}"));
-        }
-        match (header.subjects[0].node, header.time, draft.nodes.first()) {
-            (None, Some(_), Some(only)) => {
-                let mut times: Vec<f64> = only.path.iter().map(|waypoint| waypoint.at).collect();
-                times.sort_by(f64::total_cmp);
-                times.dedup();
-                // A logger repeats a second now and then; several nodes repeat most.
-                if 4 * times.len() < 3 * only.path.len() {
-                    let message = "many rows share their time, but no column is known to be the node";
-                    return Err(InputError::new(message).mend(name_the_columns()));
-                }
-                draft.notes.say("found no column for the node, so all rows are one node's");
-            }
-            (None, None, _) => {
-                draft.notes.say("found no column for the time or the node, so each row is a node at rest")
-            }
-            _ => {}
-        }
-        Ok(())
     }
 }
