@@ -1,11 +1,29 @@
 //! Records sorted into reads, updates and traffic.
 
 use std::collections::BTreeMap;
+use std::ops::AddAssign;
 
 use node_agent_history::{Event, Promise, Record, Role};
+use serde::Serialize;
 
+use crate::Error;
 use crate::timeline::Timeline;
-use crate::{Error, Traffic};
+
+/// Messages and their UDP payload.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub struct Traffic {
+    /// A message in fragments counts once.
+    pub messages: u64,
+    /// Without IP and UDP headers.
+    pub bytes: u64,
+}
+
+impl AddAssign for Traffic {
+    fn add_assign(&mut self, more: Traffic) {
+        self.messages += more.messages;
+        self.bytes += more.bytes;
+    }
+}
 
 pub(crate) struct Read<'a> {
     pub node: &'a str,

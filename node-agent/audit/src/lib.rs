@@ -8,6 +8,7 @@
 //! - [`Ideal`] is what the same queries would have cost if invalidations were instant and free.
 //! - [`Audit`] holds the figures and the verdict; `report` draws them as series and tables.
 
+mod audit;
 mod figures;
 mod files;
 mod history;
@@ -17,33 +18,28 @@ mod timeline;
 
 use std::path::PathBuf;
 
-pub use figures::{Audit, Figures, Kept, Traffic, Verdict};
+pub use audit::Audit;
+pub use figures::{Figures, PromiseVerdict, Verdict};
 pub use files::load;
+pub use history::Traffic;
 pub use ideal::Ideal;
 
-/// Why histories cannot be judged.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    /// A file or folder cannot be read.
     #[error("cannot read {0}: {1}")]
     Read(PathBuf, std::io::Error),
-    /// A folder holds no history.
     #[error("there is no history.jsonl under {0}; name a history file or a folder that holds some")]
     NoHistory(PathBuf),
-    /// A line is not a record.
     #[error("{}, line {line}: {problem}; give the file as the agent wrote it", path.display())]
     Line {
-        /// The file.
         path: PathBuf,
         /// From 1.
         line: usize,
-        /// What is wrong.
         problem: String,
     },
     /// A node's records begin in the middle.
     #[error("the history of {0} does not begin with a start record; give the whole file")]
     NoStart(String),
-    /// An outcome has no query.
     #[error("{0} ends query {1}, which it never asked; give the whole file, and give every agent its own --name")]
     NoQuery(String, u64),
     /// There is nothing to compare the reads with.

@@ -4,14 +4,13 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use crate::figures::{percentile, sorted};
+use crate::figures::{Figures, PromiseVerdict, percentile, sorted};
 use crate::history::{History, Read};
-use crate::{Figures, Kept};
 
 const MAX_POINTS: usize = 600;
 const WORST_READS: usize = 10;
 
-pub(crate) fn draw(history: &History, promises: &[Kept]) -> Value {
+pub(crate) fn draw(history: &History, promises: &[PromiseVerdict]) -> Value {
     json!({
         "series": [staleness(history, promises), delay(history)],
         "tables": [promise_table(promises), node_table(history), worst_reads(history), message_table(history)],
@@ -22,7 +21,7 @@ fn round(value: f64) -> f64 {
     (value * 1e3).round() / 1e3
 }
 
-fn staleness(history: &History, promises: &[Kept]) -> Value {
+fn staleness(history: &History, promises: &[PromiseVerdict]) -> Value {
     let line = |name: &str, stale: bool| {
         let reads = history.reads.iter().filter(|read| read.is_stale() == stale);
         let mut points: Vec<_> = reads.filter_map(|read| Some([read.asked, read.answer()?.staleness])).collect();
@@ -62,8 +61,8 @@ fn table(title: &str, columns: &[&str], rows: impl Iterator<Item = Value>) -> Va
     json!({ "title": title, "columns": columns, "rows": rows.collect::<Vec<_>>() })
 }
 
-fn promise_table(promises: &[Kept]) -> Value {
-    let rows = promises.iter().map(|Kept { promise, verdict, figures }| {
+fn promise_table(promises: &[PromiseVerdict]) -> Value {
+    let rows = promises.iter().map(|PromiseVerdict { promise, verdict, figures }| {
         let [answered, actual] = [figures.answered_ratio, figures.actual_p].map(|ratio| ratio.map(round));
         json!([promise.delta, promise.p, verdict, actual, answered, figures.queries, figures.stale_reads])
     });

@@ -15,43 +15,30 @@ use crate::workload::{Operation, Workload};
 /// Dropped datagrams are logged as counts this often, so that a flood does not fill the disk.
 const REJECTION_REPORT: Duration = Duration::from_secs(10);
 
-/// The makings of an agent.
 pub struct AgentSetup {
-    /// Its name in the history.
     pub name: String,
-    /// Its role in the history.
     pub role: Role,
-    /// Its scheme in the history.
     pub scheme: String,
     /// What its reads are judged by.
     pub promise: Promise,
-    /// Its part in the scheme.
     pub machine: Box<dyn Machine>,
-    /// How it sends.
     pub link: LinkSetup,
     /// The reads or writes that it makes itself.
     pub workload: Workload,
 }
 
-/// How a read or a write ended.
 #[derive(Debug, PartialEq)]
 pub enum Outcome {
-    /// The read was answered.
     Read(Reading),
-    /// The write took effect with this version.
     Written(Version),
-    /// It failed.
     Failed(Failure),
 }
 
 /// What an agent wants done, in the order of the fields: nothing leaves the node before it is stored and logged.
 #[derive(Debug, Default)]
 pub struct Effects {
-    /// To be made durable.
     pub changes: Vec<Change>,
-    /// To be appended to the history.
     pub records: Vec<Record>,
-    /// To be sent.
     pub datagrams: Vec<(Destination, Vec<u8>)>,
     /// For whoever holds the ticket. The workload's have no taker.
     pub outcomes: Vec<(Ticket, Outcome)>,
@@ -106,7 +93,6 @@ impl Agent {
         }
     }
 
-    /// Begins a read.
     pub fn read(&mut self, now: Time, key: Key) -> Ticket {
         self.last_ticket += 1;
         self.record(now, Event::Query { id: self.last_ticket, key: key.to_string() });

@@ -2,17 +2,18 @@
 
 use std::collections::VecDeque;
 use std::io;
-use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::fd::{AsFd, OwnedFd};
 
+use netlink_packet_core::NetlinkBuffer;
+use netlink_packet_route::link::{LinkFlags, LinkHeader};
+use netlink_sys::protocols::NETLINK_ROUTE;
 use nix::libc;
 use nix::net::if_::{InterfaceFlags, if_nametoindex};
-use nix::sys::socket::{AddressFamily, NetlinkAddr, SockFlag, SockProtocol, SockType, bind, socket};
 use tokio::io::AsyncReadExt;
 use tokio::net::unix::pipe;
 
 use crate::Error;
 
-/// An interface that is watched.
 pub struct Carrier {
     name: String,
     index: u32,
@@ -20,16 +21,16 @@ pub struct Carrier {
 }
 
 impl Carrier {
-    /// Watches the interface with this name.
     pub fn of(name: &str) -> Result<Carrier, Error> {
         let subscribe = || {
             let index = if_nametoindex(name)?;
-            let flags = SockFlag::SOCK_NONBLOCK | SockFlag::SOCK_CLOEXEC;
-            let notifications = socket(AddressFamily::Netlink, SockType::Raw, flags, SockProtocol::NetlinkRoute)?;
-            bind(notifications.as_raw_fd(), &NetlinkAddr::new(0, libc::RTMGRP_LINK as u32))?;
+            let mut socket = netlink_sys::Socket::new(NETLINK_ROUTE)?;
+            socket.bind(&netlink_sys::SocketAddr::new(0, libc::RTMGRP_LINK as u32))?;
+            socket.set_non_blocking(true)?;
+            let notifications = socket.as_fd().try_clone_to_owned()?;
             Ok(Carrier { name: name.into(), index, notifications })
         };
-        subscribe().map_err(|error: nix::Error| Error::Interface(name.into(), error.into()))
+        subscribe().map_err(|error: io::Error| Error::Interface(name.into(), error))
     }
 
     /// Watches the interface of the IPv4 default route, if there is one.
@@ -69,10 +70,10 @@ impl Watch {
                     return Ok(up);
                 }
             }
-            // Each notification is a datagram, and what does not fit is discarded.
-            let mut head = [0; HEAD];
-            match watch.notifications.read(&mut head).await {
-                Ok(_) => watch.seen.extend(state_of(watch.index, &head)),
+            // Each notification is one datagram, of some 1.5 KiB.
+            let mut buffer = [0; 32 << 10];
+            match watch.notifications.read(&mut buffer).await {
+                Ok(length) => watch.seen.extend(state_of(watch.index, &buffer[..length])),
                 // Notifications were lost, and a sleep may have been among them.
                 Err(error) if error.raw_os_error() == Some(libc::ENOBUFS) => {
                     watch.seen.extend([false, is_up(&watch.name)?]);
@@ -83,13 +84,12 @@ impl Watch {
     }
 }
 
-/// `struct nlmsghdr` and `struct ifinfomsg`, as rtnetlink(7) lays them out.
-const HEAD: usize = 32;
-
-fn state_of(index: u32, head: &[u8; HEAD]) -> Option<bool> {
-    let word = |at: usize| u32::from_ne_bytes(std::array::from_fn(|i| head[at + i]));
-    let exists = u16::from_ne_bytes([head[4], head[5]]) == libc::RTM_NEWLINK;
-    (word(20) == index).then(|| exists && word(24) & libc::IFF_LOWER_UP as u32 != 0)
+/// Only the link's header is parsed, so attributes from a newer kernel cannot hide a change.
+fn state_of(index: u32, notification: &[u8]) -> Option<bool> {
+    let message = NetlinkBuffer::new_checked(notification).ok()?;
+    let link = LinkHeader::parse(message.payload()).ok()?;
+    let exists = message.message_type() == libc::RTM_NEWLINK;
+    (link.index == index).then(|| exists && link.flags.contains(LinkFlags::LowerUp))
 }
 
 fn is_up(name: &str) -> io::Result<bool> {

@@ -1,4 +1,4 @@
-//! The agent's clock, and an alarm on it.
+//! The agent's clock, and a timer on it.
 
 use std::io;
 use std::os::fd::AsFd;
@@ -39,7 +39,6 @@ impl Clock {
         Clock { scale, boot, unix, start: Time((nanos as f64 * scale / 1e3) as i64) }
     }
 
-    /// The time.
     pub fn now(&self) -> Time {
         self.start + (read(ClockId::CLOCK_BOOTTIME) - self.boot).mul_f64(self.scale)
     }
@@ -52,13 +51,13 @@ impl Clock {
     fn on_boot_clock(&self, at: Time) -> Duration {
         const FAR_OFF: f64 = 1e9;
         let real = (at.since(self.start).as_secs_f64() / self.scale).min(FAR_OFF);
-        // Rounding must not ring the alarm before `at`.
+        // Rounding must not fire the timer before `at`.
         self.boot + Duration::from_secs_f64(real) + Duration::from_micros(1)
     }
 }
 
 /// A timerfd. tokio's own timers tick in milliseconds, each a tenth of a second at a time scale of 100.
-pub(crate) struct Alarm {
+pub(crate) struct Timer {
     timer: TimerFd,
     /// The same timer. tokio lets safe code wait on a plain descriptor only as a pipe.
     expiries: pipe::Receiver,
@@ -66,15 +65,15 @@ pub(crate) struct Alarm {
     set_for: Option<Time>,
 }
 
-impl Alarm {
-    pub fn new(clock: Clock) -> io::Result<Alarm> {
+impl Timer {
+    pub fn new(clock: Clock) -> io::Result<Timer> {
         let timer = TimerFd::new(timerfd::ClockId::CLOCK_BOOTTIME, TimerFlags::TFD_NONBLOCK | TimerFlags::TFD_CLOEXEC)?;
         let expiries = pipe::Receiver::from_owned_fd_unchecked(timer.as_fd().try_clone_to_owned()?)?;
-        Ok(Alarm { timer, expiries, clock, set_for: None })
+        Ok(Timer { timer, expiries, clock, set_for: None })
     }
 
     /// Waits until `at`, or for ever.
-    pub async fn ring(&mut self, at: Option<Time>) -> io::Result<()> {
+    pub async fn wait_until(&mut self, at: Option<Time>) -> io::Result<()> {
         let Some(time) = at else { return std::future::pending().await };
         if self.set_for != at {
             let expiry = Expiration::OneShot(TimeSpec::from(self.clock.on_boot_clock(time)));

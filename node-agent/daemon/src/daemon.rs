@@ -9,7 +9,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::{mpsc, oneshot};
 
 use crate::carrier::Watch;
-use crate::clock::Alarm;
+use crate::clock::Timer;
 use crate::http::{self, Call};
 use crate::socket::Registered;
 use crate::{Carrier, Clock, Error, HistoryFile, Socket, Store};
@@ -22,17 +22,13 @@ const CALL_QUEUE: usize = 64;
 
 /// An agent's connections to the world.
 pub struct Daemon {
-    /// Tells the agent the time.
     pub clock: Clock,
-    /// Carries its datagrams.
     pub socket: Socket,
     /// Tells it when its host sleeps and wakes.
     pub carrier: Option<Carrier>,
     /// Where applications call it, if they do.
     pub http: Option<SocketAddr>,
-    /// Keeps a source's items.
     pub store: Option<Store>,
-    /// Keeps its records.
     pub history: Option<HistoryFile>,
 }
 
@@ -54,7 +50,7 @@ impl Daemon {
     async fn serve(self, mut agent: Agent) -> Result<(), Error> {
         let Daemon { clock, socket, carrier, http, store, history } = self;
         let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-        let mut alarm = Alarm::new(clock)?;
+        let mut timer = Timer::new(clock)?;
         let (call_sender, mut calls) = mpsc::channel(CALL_QUEUE);
         let socket = socket.register()?;
         let mut carrier = carrier.map(Carrier::register).transpose()?;
@@ -76,8 +72,8 @@ impl Daemon {
                     agent.receive(clock.now(), arrival.from, arrival.hops, &buffer[..arrival.length]);
                 }
                 up = Watch::change(&mut carrier) => agent.set_carrier(clock.now(), up?),
-                rang = alarm.ring(agent.wake_at()) => {
-                    rang?;
+                fired = timer.wait_until(agent.wake_at()) => {
+                    fired?;
                     agent.wake(clock.now());
                 }
                 Some(Call { key, operation, outcome }) = calls.recv() => {

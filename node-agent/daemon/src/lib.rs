@@ -22,25 +22,18 @@ pub use history::HistoryFile;
 pub use socket::Socket;
 pub use store::Store;
 
-/// Why the daemon cannot start or go on.
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    /// The UDP socket cannot be bound.
     #[error("cannot listen on UDP {0}: {1}; choose another address with --listen")]
     Listen(SocketAddr, io::Error),
-    /// The HTTP socket cannot be bound.
     #[error("cannot serve HTTP on {0}: {1}; choose another address with --http")]
     Http(SocketAddr, io::Error),
-    /// The carrier of an interface cannot be watched.
     #[error("cannot watch the interface {0}: {1}; give --interface a name that `ip link` lists")]
     Interface(String, io::Error),
-    /// The history cannot be opened or written.
     #[error("cannot write the history {0}: {1}; name another file with --history, or pass --no-history")]
     History(PathBuf, io::Error),
-    /// The store cannot be opened, read or written.
     #[error("cannot use the store {0}: {1}; mend that, or name another file with --store")]
     Store(PathBuf, Box<dyn std::error::Error + Send + Sync>),
-    /// The kernel refused something basic.
     #[error("the system refused a timer, a signal handler or a socket operation: {0}")]
     System(#[from] io::Error),
 }

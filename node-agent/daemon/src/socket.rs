@@ -17,7 +17,6 @@ const TTL: u8 = 64;
 /// Room for the fragments of some dozens of large values. The kernel may grant less.
 const BUFFER: usize = 4 << 20;
 
-/// A bound UDP socket.
 pub struct Socket {
     socket: UdpSocket,
     address: SocketAddr,

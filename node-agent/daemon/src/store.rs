@@ -19,7 +19,7 @@ const FORMAT: u32 = 1;
 const META: TableDefinition<&str, u32> = TableDefinition::new("meta");
 /// Key to version and value.
 const ITEMS: TableDefinition<&str, (u64, &[u8])> = TableDefinition::new("items");
-/// Session to address, term and patience, both in microseconds.
+/// Session to address, term and ack_timeout, both in microseconds.
 const HOLDERS: TableDefinition<u64, (&str, u64, Option<u64>)> = TableDefinition::new("holders");
 
 /// The source has every item in memory, so redb need cache little more than its inner pages.
@@ -56,8 +56,9 @@ impl Store {
             for change in changes {
                 match change {
                     Change::Item(key, item) => drop(items.insert(key.as_str(), (item.version, &item.value[..]))?),
-                    Change::Holder(session, Some(Holder { address, term, patience })) => {
-                        holders.insert(session, (address.to_string().as_str(), micros(*term), patience.map(micros)))?;
+                    Change::Holder(session, Some(Holder { address, term, ack_timeout })) => {
+                        holders
+                            .insert(session, (address.to_string().as_str(), micros(*term), ack_timeout.map(micros)))?;
                     }
                     Change::Holder(session, None) => drop(holders.remove(session)?),
                 }
@@ -92,9 +93,9 @@ fn load(database: &Database) -> Result<Stored, Failure> {
     }
     for entry in transaction.open_table(HOLDERS)?.iter()? {
         let (session, holder) = entry?;
-        let (address, term, patience) = holder.value();
-        let (term, patience) = (Duration::from_micros(term), patience.map(Duration::from_micros));
-        stored.holders.insert(session.value(), Holder { address: address.parse()?, term, patience });
+        let (address, term, ack_timeout) = holder.value();
+        let (term, ack_timeout) = (Duration::from_micros(term), ack_timeout.map(Duration::from_micros));
+        stored.holders.insert(session.value(), Holder { address: address.parse()?, term, ack_timeout });
     }
     transaction.commit()?;
     Ok(stored)

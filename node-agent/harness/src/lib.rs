@@ -1,7 +1,7 @@
-//! Runs whole agents over a hostile network in virtual time, and has the auditor judge them.
+//! Runs whole agents over a faulty network in virtual time, and has the auditor judge them.
 //!
-//! A [`Plan`] lists nodes, weather and faults; [`Plan::hostile`] draws them from a seed. [`Plan::run`] plays it in
-//! three phases: the storm, a calm in which every lease can end, and a last write and read that show progress.
+//! A [`Plan`] lists nodes, network conditions and faults; [`Plan::faulty`] draws them from a seed. [`Plan::run`] plays it in
+//! three phases: the fault phase, a recovery in which every lease can end, and a last write and read that show progress.
 //!
 //! `HARNESS_SEEDS=10000 cargo test --release -p node-agent-harness` tries more seeds than the usual run.
 
@@ -10,7 +10,7 @@ mod plan;
 mod world;
 
 pub use cells::Move;
-pub use plan::{Build, Fault, Member, Plan, Weather, address};
+pub use plan::{Build, Conditions, Fault, Member, Plan, address};
 pub use world::Run;
 
 /// The seeds that a test tries.

@@ -21,15 +21,12 @@ pub fn address(member: usize) -> SocketAddr {
     (Ipv4Addr::from_bits(Ipv4Addr::LOCALHOST.to_bits() + member as u32), 7300).into()
 }
 
-/// A node.
 pub struct Member {
-    /// Its role in the history.
     pub role: Role,
     /// What its reads are judged by.
     pub promise: Promise,
-    /// Its machine.
     pub build: Build,
-    /// Its reads or writes during the storm.
+    /// Its reads or writes during the fault phase.
     pub workload: Option<Synthetic>,
     /// The seconds on its clock in each true one.
     pub clock_rate: f64,
@@ -67,23 +64,23 @@ fn poisson(interval: f64, writes: Option<usize>) -> Synthetic {
 
 /// What happens to each datagram.
 #[derive(Clone, Copy, Debug)]
-pub struct Weather {
+pub struct Conditions {
     /// The chance that it is lost.
     pub loss: f64,
     /// The chance that it arrives twice.
     pub duplication: f64,
-    /// Its usual delay.
     pub delay: Duration,
-    /// The chance that it is held up for as much as [`Weather::LONGEST_DELAY`], and so overtaken.
-    pub straggling: f64,
+    /// The chance that it is held up for as much as [`Conditions::LONGEST_DELAY`], and so overtaken.
+    pub reordering: f64,
 }
 
-impl Weather {
+impl Conditions {
     /// Longer than a retry, the update delay and the shorter leases.
     pub const LONGEST_DELAY: Duration = Duration::from_secs(4);
 
     /// Everything arrives once and in order.
-    pub const FAIR: Weather = Weather { loss: 0.0, duplication: 0.0, delay: Duration::from_millis(2), straggling: 0.0 };
+    pub const LOSSLESS: Conditions =
+        Conditions { loss: 0.0, duplication: 0.0, delay: Duration::from_millis(2), reordering: 0.0 };
 }
 
 /// Something that befalls one node for a while.
@@ -99,16 +96,15 @@ pub enum Fault {
     Sleep,
 }
 
-/// A whole run.
 pub struct Plan {
     /// Fixes everything that is left to chance.
     pub seed: u64,
     /// The nodes, the source first.
     pub members: Vec<Member>,
-    /// How long the workloads, the weather and the faults last.
-    pub storm: Duration,
-    /// The network during the storm.
-    pub weather: Weather,
+    /// How long the workloads, the losses and the faults last.
+    pub duration: Duration,
+    /// The network during the fault phase.
+    pub conditions: Conditions,
     /// Who suffers what, and when.
     pub faults: Vec<(usize, Fault, Range<Time>)>,
     /// Where the hosts are, each in order of time. A node that has no move hears every other.
@@ -121,12 +117,12 @@ pub struct Plan {
 
 impl Plan {
     /// A run in which nothing goes wrong.
-    pub fn fair(seed: u64, members: Vec<Member>, storm: Duration) -> Plan {
+    pub fn lossless(seed: u64, members: Vec<Member>, duration: Duration) -> Plan {
         Plan {
             seed,
             members,
-            storm,
-            weather: Weather::FAIR,
+            duration,
+            conditions: Conditions::LOSSLESS,
             faults: Vec::new(),
             moves: Vec::new(),
             items: Vec::new(),
@@ -135,8 +131,8 @@ impl Plan {
     }
 
     /// A run with loss up to 30%, duplication, reordering, drifting clocks and every kind of fault.
-    pub fn hostile(seed: u64, mut members: Vec<Member>) -> Plan {
-        const STORM: f64 = 80.0;
+    pub fn faulty(seed: u64, mut members: Vec<Member>) -> Plan {
+        const DURATION: f64 = 80.0;
         let mut rng = ChaCha8Rng::seed_from_u64(seed);
         let items = rng.random_range(1..=3);
         let fragmented = rng.random_bool(0.1);
@@ -148,26 +144,26 @@ impl Plan {
                 workload.writes = workload.writes.map(|size| if fragmented { 3000 } else { size });
             }
         }
-        let weather = Weather {
+        let conditions = Conditions {
             loss: rng.random_range(0.0..0.4_f64).min(0.3),
             duplication: rng.random_range(0.0..0.2),
             delay: Duration::from_millis(rng.random_range(1..200)),
-            straggling: rng.random_range(0.0..0.3),
+            reordering: rng.random_range(0.0..0.3),
         };
         let mut faults = Vec::new();
         for member in 0..members.len() {
             let mut free_from = 0.0;
             loop {
-                let start = free_from + rng.random_range(0.0..STORM);
+                let start = free_from + rng.random_range(0.0..DURATION);
                 free_from = start + 20.0 * rng.random::<f64>().powi(2);
-                if free_from >= STORM {
+                if free_from >= DURATION {
                     break;
                 }
                 let fault = [Fault::Crash, Fault::Pause, Fault::Partition, Fault::Sleep][rng.random_range(0..4)];
                 faults.push((member, fault, Time((start * 1e6) as i64)..Time((free_from * 1e6) as i64)));
             }
         }
-        let (storm, sealed) = (Duration::from_secs_f64(STORM), rng.random_bool(0.15));
-        Plan { seed, members, storm, weather, faults, moves: Vec::new(), items: Vec::new(), sealed }
+        let (duration, sealed) = (Duration::from_secs_f64(DURATION), rng.random_bool(0.15));
+        Plan { seed, members, duration, conditions, faults, moves: Vec::new(), items: Vec::new(), sealed }
     }
 }

@@ -12,15 +12,14 @@ use node_agent_wire::{Item, Key, SharedKey, Version};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::{Fault, Plan, Weather, address};
+use crate::{Conditions, Fault, Plan, address};
 
 /// Longer than any lease or time to live in the tests' plans.
-const CALM: Duration = Duration::from_secs(90);
+const RECOVERY: Duration = Duration::from_secs(90);
 
 /// A machine that asks this often to be woken at once is stuck.
 const MAX_WAKES_AT_ONE_INSTANT: u32 = 1000;
 
-/// What came of a plan.
 pub struct Run {
     /// The histories, in true time.
     pub records: Vec<Record>,
@@ -29,7 +28,6 @@ pub struct Run {
 }
 
 impl Run {
-    /// The auditor's judgement.
     pub fn audit(&self) -> Audit {
         Audit::of(&self.records, f64::NEG_INFINITY).expect("agents write whole histories")
     }
@@ -57,7 +55,7 @@ struct World<'a> {
     rng: ChaCha8Rng,
     nodes: Vec<Node>,
     /// By time, then in the order of planning.
-    agenda: BTreeMap<(Time, u64), (usize, Step)>,
+    queue: BTreeMap<(Time, u64), (usize, Step)>,
     planned: u64,
     records: Vec<Record>,
     /// Every value that was ever stored.
@@ -74,7 +72,7 @@ impl Plan {
             now: Time(0),
             rng: ChaCha8Rng::seed_from_u64(!self.seed),
             nodes: self.members.iter().map(|_| Node::default()).collect(),
-            agenda: BTreeMap::new(),
+            queue: BTreeMap::new(),
             planned: 0,
             records: Vec::new(),
             values: BTreeMap::new(),
@@ -90,7 +88,7 @@ impl Plan {
             world.schedule(span.start, *node, Step::Begin(*fault));
             world.schedule(span.end, *node, Step::End(*fault));
         }
-        world.advance(self.storm + CALM);
+        world.advance(self.duration + RECOVERY);
         let stuck = world.check_progress();
         Run { records: world.records, stuck }
     }
@@ -100,7 +98,7 @@ impl World<'_> {
     fn check_progress(&mut self) -> Vec<usize> {
         let (key, value) = (item_key(1), Bytes::from("the last word"));
         let write = self.act(0, |agent, now| agent.write(now, key.clone(), value.clone()));
-        self.advance(CALM);
+        self.advance(RECOVERY);
         let version = match self.nodes[0].last_outcome.take() {
             Some((ticket, Outcome::Written(version))) if Some(ticket) == write => version,
             _ => return vec![0],
@@ -128,23 +126,23 @@ impl World<'_> {
 
     fn schedule(&mut self, at: Time, node: usize, step: Step) {
         self.planned += 1;
-        self.agenda.insert((at, self.planned), (node, step));
+        self.queue.insert((at, self.planned), (node, step));
     }
 
     fn advance(&mut self, span: Duration) {
         let (end, mut wakes) = (self.now + span, 0);
         loop {
             let running = self.nodes.iter().enumerate().filter(|(_, node)| node.fault != Some(Fault::Pause));
-            let alarms =
+            let timers =
                 running.filter_map(|(i, node)| Some((self.global(i, node.agent.as_ref()?.wake_at()?), Some(i))));
-            let planned = self.agenda.first_key_value().map(|((at, _), _)| (*at, None));
-            let Some((at, sleeper)) = alarms.chain(planned).min().filter(|(at, _)| *at <= end) else { break };
-            wakes = if at > self.now { 0 } else { wakes + u32::from(sleeper.is_some()) };
-            assert!(wakes < MAX_WAKES_AT_ONE_INSTANT, "seed {}: node {sleeper:?} spins", self.plan.seed);
+            let planned = self.queue.first_key_value().map(|((at, _), _)| (*at, None));
+            let Some((at, woken)) = timers.chain(planned).min().filter(|(at, _)| *at <= end) else { break };
+            wakes = if at > self.now { 0 } else { wakes + u32::from(woken.is_some()) };
+            assert!(wakes < MAX_WAKES_AT_ONE_INSTANT, "seed {}: node {woken:?} spins", self.plan.seed);
             self.now = self.now.max(at);
-            if let Some(node) = sleeper {
+            if let Some(node) = woken {
                 self.act(node, Agent::wake);
-            } else if let Some((_, (node, step))) = self.agenda.pop_first() {
+            } else if let Some((_, (node, step))) = self.queue.pop_first() {
                 self.take(node, step);
             }
         }
@@ -190,7 +188,7 @@ impl World<'_> {
         let name = format!("node{node}");
         let workload = member.workload.map_or_else(Workload::idle, |shape| {
             let origin = self.local(node, Time(0));
-            Workload::synthetic(origin, self.plan.seed, &name, shape).since(now).until(origin + self.plan.storm)
+            Workload::synthetic(origin, self.plan.seed, &name, shape).since(now).until(origin + self.plan.duration)
         });
         let key = self.plan.sealed.then(|| SharedKey::derive(b"harness"));
         let stored = &self.nodes[node].stored;
@@ -242,16 +240,17 @@ impl World<'_> {
     }
 
     fn send(&mut self, from: usize, to: usize, datagram: &[u8]) {
-        let weather = if self.now < Time(0) + self.plan.storm { self.plan.weather } else { Weather::FAIR };
+        let conditions =
+            if self.now < Time(0) + self.plan.duration { self.plan.conditions } else { Conditions::LOSSLESS };
         let far = |node: usize| self.nodes[node].fault == Some(Fault::Partition);
         let apart = far(from) != far(to) || !self.plan.are_in_range(self.now, from, to);
         if apart || self.nodes[from].fault == Some(Fault::Sleep) {
             return;
         }
-        for _ in 0..1 + usize::from(self.rng.random_bool(weather.duplication)) {
-            let late = if self.rng.random_bool(weather.straggling) { self.rng.random() } else { 0.0 };
-            if !self.rng.random_bool(weather.loss) {
-                let at = self.now + weather.delay + Weather::LONGEST_DELAY.mul_f64(late);
+        for _ in 0..1 + usize::from(self.rng.random_bool(conditions.duplication)) {
+            let late = if self.rng.random_bool(conditions.reordering) { self.rng.random() } else { 0.0 };
+            if !self.rng.random_bool(conditions.loss) {
+                let at = self.now + conditions.delay + Conditions::LONGEST_DELAY.mul_f64(late);
                 self.schedule(at, to, Step::Arrive { from, datagram: datagram.to_vec() });
             }
         }

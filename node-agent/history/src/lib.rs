@@ -17,9 +17,7 @@ pub const FILE_NAME: &str = "history.jsonl";
 pub struct Record {
     /// The instant at which the event was decided.
     pub t: f64,
-    /// The agent's name.
     pub node: String,
-    /// What happened.
     #[serde(flatten)]
     pub event: Event,
 }
@@ -55,7 +53,6 @@ pub struct Promise {
     pub p: f64,
 }
 
-/// Something that happened at an agent.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum Event {
@@ -63,7 +60,6 @@ pub enum Event {
     Start {
         /// Always [`FORMAT`].
         format: u32,
-        /// Its role.
         role: Role,
         /// Its scheme, or those it serves.
         scheme: String,
@@ -72,46 +68,33 @@ pub enum Event {
     },
     /// A source started with this item.
     Holds {
-        /// The item.
         key: String,
-        /// Its version.
         version: u64,
     },
     /// A write took effect.
     Update {
-        /// The item.
         key: String,
-        /// Its new version.
         version: u64,
         /// When the write was asked for.
         asked: f64,
     },
-    /// A read was asked for.
     Query {
         /// Names the read until the next start.
         id: u64,
-        /// The item.
         key: String,
     },
-    /// A read was answered.
     Answer {
-        /// The query's id.
         id: u64,
         /// The version that was served; 0 says that there is no such item.
         version: u64,
         /// Whether the copy at hand was served without asking for it.
         hit: bool,
     },
-    /// A read failed.
     Fail {
-        /// The query's id.
         id: u64,
-        /// Why.
         reason: String,
     },
-    /// A message was sent.
     Sent {
-        /// Its type.
         message: String,
         /// The UDP payload of all its datagrams.
         bytes: u64,

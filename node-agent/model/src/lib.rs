@@ -11,7 +11,6 @@ pub use fang_lin::FangLin;
 pub use huang::Huang;
 pub use kahol::Kahol;
 
-/// One result of a model.
 #[derive(Clone, Copy, Debug)]
 pub struct Quantity {
     /// Its key in JSON.
@@ -26,7 +25,6 @@ fn quantities<const N: usize>(rows: [(&'static str, f64, &'static str); N]) -> V
     rows.map(|(name, value, meaning)| Quantity { name, value, meaning }).into()
 }
 
-/// The value of the quantity with this name.
 pub fn value_of(quantities: &[Quantity], name: &str) -> Option<f64> {
     quantities.iter().find(|quantity| quantity.name == name).map(|quantity| quantity.value)
 }

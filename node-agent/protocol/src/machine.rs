@@ -20,7 +20,6 @@ pub trait Machine {
 /// Pairs a read or a write with its outcome. Each gets exactly one.
 pub type Ticket = u64;
 
-/// The sender of a message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Peer {
     /// Where replies go.
@@ -31,14 +30,11 @@ pub struct Peer {
     pub hops: u8,
 }
 
-/// Something that happens to a machine.
 #[derive(Debug)]
 pub enum Input {
     /// A message arrived, perhaps late, twice or out of order.
     Message(Peer, Message),
-    /// An application wants an item.
     Read(Ticket, Key),
-    /// An application replaces an item's value.
     Write(Ticket, Key, Bytes),
     /// The network interface gained (`true`) or lost its carrier.
     Carrier(bool),
@@ -49,21 +45,17 @@ pub enum Input {
 /// Something that a machine wants done. Every `Store` is durable before any other output of the same call is acted on.
 #[derive(Debug, PartialEq)]
 pub enum Output {
-    /// Send a message to one node.
     Send(SocketAddr, Message),
     /// Send a message to every cache within one hop.
     Broadcast(Message),
-    /// A read succeeded.
     Answer(Ticket, Reading),
     /// A write took effect with this version.
     Written(Ticket, Version),
-    /// A read or a write failed.
     Fail(Ticket, Failure),
     /// Keep this across a crash.
     Store(Change),
 }
 
-/// The outcome of a read.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Reading {
     /// What was read, which may be [`Item::ABSENT`].
@@ -74,19 +66,14 @@ pub struct Reading {
     pub hit: bool,
 }
 
-/// Why a read or a write failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Failure {
-    /// The deadline passed.
     #[error("the source did not validate the item before the deadline; check that it is running and within reach")]
     Deadline,
-    /// Too many operations are waiting.
     #[error("too many operations are waiting; try again later")]
     Busy,
-    /// A cache was asked to write.
     #[error("a cache takes no writes; send them to the source")]
     ReadOnly,
-    /// A station was asked to read.
     #[error("a station holds no copies; read at a host or at the source")]
     Station,
     /// The server was told to serve other schemes.
@@ -117,7 +104,6 @@ impl Failure {
 /// A change to what a source keeps across a crash.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Change {
-    /// An item has a new value.
     Item(Key, Item),
     /// A cache may hold leases, or (`None`) no longer does.
     Holder(Session, Option<Holder>),
@@ -131,5 +117,5 @@ pub struct Holder {
     /// No lease of this cache is longer.
     pub term: Duration,
     /// How long a write waits for its acknowledgement; `None` is until the lease ends.
-    pub patience: Option<Duration>,
+    pub ack_timeout: Option<Duration>,
 }

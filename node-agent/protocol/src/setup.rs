@@ -58,7 +58,6 @@ impl Default for Serving {
 /// Everything that a source keeps across a crash.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Stored {
-    /// The items.
     pub items: BTreeMap<Key, Item>,
     /// The caches that may hold leases.
     pub holders: BTreeMap<Session, Holder>,
@@ -75,14 +74,11 @@ impl Stored {
     }
 }
 
-/// The makings of a source.
 #[derive(Clone, Debug)]
 pub struct SourceSetup {
     /// Random, and new at every start.
     pub session: Session,
-    /// Retries.
     pub timing: Timing,
-    /// Schemes and terms.
     pub serving: Serving,
     /// What earlier runs left.
     pub stored: Stored,
@@ -90,14 +86,12 @@ pub struct SourceSetup {
     pub first_version: Version,
 }
 
-/// The makings of a cache.
 #[derive(Clone, Debug)]
 pub struct CacheSetup {
     /// Random, and new at every start.
     pub session: Session,
     /// The source, or a gateway. For a host: the station to try first, or the unspecified address.
     pub upstream: SocketAddr,
-    /// Retries, the deadline and the drift margin.
     pub timing: Timing,
     /// δ: the staleness that counts as consistent.
     pub delta: Duration,
@@ -109,9 +103,7 @@ pub struct CacheSetup {
     pub ttl: Duration,
     /// The most copies that it holds.
     pub capacity: usize,
-    /// The mechanisms of `fcpp-gossip`.
     pub gossip: Gossip,
-    /// The broadcasts of a station.
     pub reports: Reports,
     /// Makes it a gateway, or a station.
     pub serving: Option<Serving>,

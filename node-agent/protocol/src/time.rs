@@ -14,7 +14,6 @@ impl Time {
     /// Before every other instant.
     pub const LONG_AGO: Time = Time(i64::MIN);
 
-    /// The instant in seconds.
     pub fn seconds(self) -> f64 {
         self.0 as f64 / 1e6
     }
@@ -71,7 +70,6 @@ impl<K: Ord + Clone> Timers<K> {
         self.by_time.insert((at, name));
     }
 
-    /// Removes a timer, if it is set.
     pub fn cancel(&mut self, name: &K) {
         if let Some((name, at)) = self.by_name.remove_entry(name) {
             self.by_time.remove(&(at, name));

@@ -33,15 +33,12 @@ pub mod link {
             pub transfer: u32,
             /// Which part this is, from 0.
             pub index: u8,
-            /// How many parts there are.
             pub count: u8,
-            /// The part.
             pub bytes: Bytes,
         }
 
         /// Asks for fragments again.
         pub struct Missing {
-            /// The message.
             pub transfer: u32,
             /// Bit i, from the least significant, asks for part i.
             pub parts: u64,
@@ -55,26 +52,19 @@ pub mod link {
             pub returned: bool,
         }
 
-        /// Answers a challenge.
         pub struct Proof {
-            /// The challenge's nonce.
             pub nonce: u64,
         }
     }
 }
 
-/// What a datagram carries.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Frame {
-    /// A whole message.
     Message(Message),
-    /// Part of one.
     Fragment(link::Fragment),
-    /// A request for lost parts.
     Missing(link::Missing),
     /// The first half of the handshake that defeats replays.
     Challenge(link::Challenge),
-    /// The second half.
     Proof(link::Proof),
 }
 
@@ -148,11 +138,9 @@ impl SharedKey {
 /// One UDP payload.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Datagram {
-    /// The sender.
     pub session: Session,
     /// Counts the sender's datagrams. It travels only in sealed ones, and reads as 0 in others.
     pub counter: u64,
-    /// The content.
     pub frame: Frame,
 }
 

@@ -7,7 +7,6 @@ use bytes::Bytes;
 
 use crate::MAX_VALUE;
 
-/// Why a datagram was rejected.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum DecodeError {
     /// It belongs to another protocol.

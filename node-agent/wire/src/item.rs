@@ -21,13 +21,11 @@ pub type Session = u64;
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Key(Arc<str>);
 
-/// The text cannot name an item.
 #[derive(Debug, thiserror::Error)]
 #[error("a key must be 1 to 255 bytes of text without control characters")]
 pub struct BadKey;
 
 impl Key {
-    /// The name as text.
     pub fn as_str(&self) -> &str {
         &self.0
     }
@@ -62,7 +60,6 @@ impl Field for Key {
 }
 
 records! {
-    /// A value and its version.
     pub struct Item {
         /// The version that the source gave this value.
         pub version: Version,

@@ -17,7 +17,7 @@ use super::Destination;
 pub(super) const MAX_TRANSFERS: usize = 128;
 
 /// A receiver asks again after a fifth of the retry interval without a fragment, and gives up after this many times.
-pub(super) const MAX_CHASES: u32 = 12;
+pub(super) const MAX_NACKS: u32 = 12;
 
 /// A sender keeps a message for this many retry intervals.
 const KEPT_FOR: u32 = 20;
@@ -81,8 +81,8 @@ struct Partial {
     from: SocketAddr,
     /// Emptied when the message is complete. The entry stays a while, so that late duplicates start nothing.
     parts: Vec<Option<Bytes>>,
-    chases: u32,
-    chase_at: Time,
+    nacks: u32,
+    nack_at: Time,
 }
 
 pub(super) struct Receiver {
@@ -99,36 +99,36 @@ impl Receiver {
     pub fn add(&mut self, now: Time, peer: Peer, part: Fragment) -> Option<Vec<u8>> {
         let name = (peer.session, part.transfer);
         if self.partials.len() >= MAX_TRANSFERS && !self.partials.contains_key(&name) {
-            let worth = |(_, partial): &(_, &Partial)| (!partial.parts.is_empty(), partial.chase_at);
+            let worth = |(_, partial): &(_, &Partial)| (!partial.parts.is_empty(), partial.nack_at);
             let evicted = *self.partials.iter().min_by_key(worth)?.0;
             self.partials.remove(&evicted);
         }
         let partial = self.partials.entry(name).or_insert_with(|| Partial {
             from: peer.address,
             parts: vec![None; part.count.into()],
-            chases: 0,
-            chase_at: now,
+            nacks: 0,
+            nack_at: now,
         });
         let slot = partial.parts.get_mut(usize::from(part.index)).filter(|slot| slot.is_none())?;
         *slot = Some(part.bytes);
-        (partial.chases, partial.chase_at) = (0, now + self.retry / 5);
+        (partial.nacks, partial.nack_at) = (0, now + self.retry / 5);
         if partial.parts.contains(&None) {
             return None;
         }
-        partial.chase_at = now + self.retry * 2;
+        partial.nack_at = now + self.retry * 2;
         Some(std::mem::take(&mut partial.parts).into_iter().flatten().collect::<Vec<_>>().concat())
     }
 
     pub fn wake_at(&self) -> Option<Time> {
-        self.partials.values().map(|partial| partial.chase_at).min()
+        self.partials.values().map(|partial| partial.nack_at).min()
     }
 
-    pub fn chase(&mut self, now: Time) -> Vec<(SocketAddr, Missing)> {
-        self.partials.retain(|_, p| p.chase_at > now || (!p.parts.is_empty() && p.chases < MAX_CHASES));
-        let due = self.partials.iter_mut().filter(|(_, partial)| partial.chase_at <= now);
+    pub fn due_nacks(&mut self, now: Time) -> Vec<(SocketAddr, Missing)> {
+        self.partials.retain(|_, p| p.nack_at > now || (!p.parts.is_empty() && p.nacks < MAX_NACKS));
+        let due = self.partials.iter_mut().filter(|(_, partial)| partial.nack_at <= now);
         due.map(|(&(_, transfer), partial)| {
-            partial.chases += 1;
-            partial.chase_at = now + self.retry / 5 * partial.chases.div_ceil(2);
+            partial.nacks += 1;
+            partial.nack_at = now + self.retry / 5 * partial.nacks.div_ceil(2);
             let parts = partial.parts.iter().enumerate().map(|(index, part)| u64::from(part.is_none()) << index).sum();
             (partial.from, Missing { transfer, parts })
         })

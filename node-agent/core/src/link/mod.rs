@@ -10,18 +10,15 @@ use fragments::{Receiver, Sender};
 use node_agent_protocol::{Peer, Time};
 use node_agent_wire::link::{Challenge, Proof};
 use node_agent_wire::{Datagram, DecodeError, Frame, MAX_DATAGRAM, Message, Session, SharedKey};
-use replays::{Guard, Verdict};
+use replays::{ReplayFilter, Verdict};
 
-/// Where a datagram goes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Destination {
-    /// To one node.
     One(SocketAddr),
     /// To the caches within one hop.
     Neighbours,
 }
 
-/// How an agent sends.
 #[derive(Clone)]
 pub struct LinkSetup {
     /// The same as its machine's.
@@ -37,7 +34,6 @@ pub struct LinkSetup {
 }
 
 impl LinkSetup {
-    /// No key and no padding.
     pub fn plain(session: Session, retry: Duration) -> Self {
         LinkSetup { session, key: None, retry, pad_control: 0, pad_data: 0 }
     }
@@ -53,7 +49,7 @@ pub(crate) struct Transmission {
 pub(crate) struct Link {
     setup: LinkSetup,
     counter: u64,
-    guard: Guard,
+    replays: ReplayFilter,
     sender: Sender,
     receiver: Receiver,
     transmissions: Vec<Transmission>,
@@ -63,7 +59,7 @@ impl Link {
     pub fn new(setup: LinkSetup) -> Self {
         Link {
             counter: 0,
-            guard: Guard::new(setup.session),
+            replays: ReplayFilter::new(setup.session),
             sender: Sender::new(setup.session, setup.retry),
             receiver: Receiver::new(setup.retry),
             transmissions: Vec::new(),
@@ -131,9 +127,9 @@ impl Link {
 
     /// Runs the handshake, and says whether a sealed datagram is fresh and has more to say.
     fn admit(&mut self, peer: Peer, datagram: &Datagram) -> Result<bool, &'static str> {
-        let challenge = |returned| Frame::Challenge(Challenge { nonce: self.guard.nonce(), returned });
+        let challenge = |returned| Frame::Challenge(Challenge { nonce: self.replays.nonce(), returned });
         let (first, second) = (challenge(false), challenge(true));
-        match (self.guard.check(peer, datagram.counter), &datagram.frame) {
+        match (self.replays.check(peer, datagram.counter), &datagram.frame) {
             (Verdict::Replayed, _) => return Err("replayed"),
             (verdict, Frame::Challenge(Challenge { nonce, returned })) => {
                 self.send_frame(peer.address, Frame::Proof(Proof { nonce: *nonce }));
@@ -141,7 +137,7 @@ impl Link {
                     self.send_frame(peer.address, second);
                 }
             }
-            (Verdict::Unknown, Frame::Proof(proof)) => self.guard.accept(peer, datagram.counter, proof.nonce),
+            (Verdict::Unknown, Frame::Proof(proof)) => self.replays.accept(peer, datagram.counter, proof.nonce),
             (Verdict::Unknown, _) => {
                 self.send_frame(peer.address, first);
                 return Err("unproven");
@@ -157,7 +153,7 @@ impl Link {
 
     pub fn wake(&mut self, now: Time) {
         self.sender.expire(now);
-        for (to, missing) in self.receiver.chase(now) {
+        for (to, missing) in self.receiver.due_nacks(now) {
             self.send_frame(to, Frame::Missing(missing));
         }
     }

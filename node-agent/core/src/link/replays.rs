@@ -29,14 +29,14 @@ struct Seen {
     above: BTreeSet<u64>,
 }
 
-pub(super) struct Guard {
+pub(super) struct ReplayFilter {
     nonce: u64,
     senders: LruCache<Session, Seen>,
 }
 
-impl Guard {
+impl ReplayFilter {
     pub fn new(session: Session) -> Self {
-        Guard { nonce: session, senders: LruCache::new(MAX_SENDERS) }
+        ReplayFilter { nonce: session, senders: LruCache::new(MAX_SENDERS) }
     }
 
     pub fn nonce(&self) -> u64 {

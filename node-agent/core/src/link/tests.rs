@@ -115,10 +115,10 @@ fn unfinished_messages_are_bounded_and_then_forgotten() {
     for session in 1..1000 {
         assert_eq!(offer(&mut receiver, &emit(&mut Link::new(LinkSetup::plain(session, RETRY)), 2000)[0]), Ok(false));
     }
-    let mut chased = 0;
+    let mut nacks = 0;
     while let Some(now) = receiver.wake_at() {
         receiver.wake(now);
-        chased += drain(&mut receiver).len();
+        nacks += drain(&mut receiver).len();
     }
-    assert_eq!(chased, fragments::MAX_TRANSFERS * fragments::MAX_CHASES as usize);
+    assert_eq!(nacks, fragments::MAX_TRANSFERS * fragments::MAX_NACKS as usize);
 }

@@ -11,12 +11,9 @@ use node_agent_wire::Key;
 pub use replay::ReplayError;
 pub use synthetic::{Arrivals, Synthetic};
 
-/// What a workload does to an item.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Operation {
-    /// Reads it.
     Read,
-    /// Gives it this value.
     Write(Bytes),
 }
 
@@ -32,7 +29,6 @@ pub struct Workload {
 }
 
 impl Workload {
-    /// Does nothing.
     pub fn idle() -> Workload {
         Workload::new(std::iter::empty())
     }

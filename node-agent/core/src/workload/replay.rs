@@ -9,7 +9,6 @@ use node_agent_wire::{BadKey, MAX_VALUE};
 
 use super::{Operation, Step, Workload, after, sample_value};
 
-/// What is wrong with a workload file.
 #[derive(Debug, PartialEq, thiserror::Error)]
 #[error("line {line}: {problem}")]
 pub struct ReplayError {

@@ -18,12 +18,10 @@ pub enum Arrivals {
     Fixed,
 }
 
-/// A random workload.
 #[derive(Clone, Copy, Debug)]
 pub struct Synthetic {
     /// The mean time between operations, over all items, in seconds. Positive.
     pub interval: f64,
-    /// Its distribution.
     pub arrivals: Arrivals,
     /// How many items there are. At least one.
     pub items: u32,

@@ -17,7 +17,7 @@ fn measure(name: &str, update_interval: f64, arrivals: Arrivals, setup: CacheSet
     let mut cache = Member::cache(scheme(name), setup, 10.0);
     cache.workload.as_mut().unwrap().arrivals = arrivals;
     let members = vec![Member::source(serving, update_interval), cache];
-    Plan::fair(1, members, Duration::from_secs_f64(QUERIES * 10.0)).run().audit()
+    Plan::lossless(1, members, Duration::from_secs_f64(QUERIES * 10.0)).run().audit()
 }
 
 fn endless_lease() -> CacheSetup {
@@ -80,7 +80,7 @@ fn two_levels_cost_the_sum_of_their_own_costs() {
             Member { workload: None, ..Member::cache(scheme(upper), gateway, 10.0) },
             Member::cache(scheme(lower), CacheSetup { upstream: address(1), ..endless_lease() }, 10.0),
         ];
-        let audit = Plan::fair(1, members, Duration::from_secs_f64(QUERIES * 10.0)).run().audit();
+        let audit = Plan::lossless(1, members, Duration::from_secs_f64(QUERIES * 10.0)).run().audit();
         assert_messages_per_query(&audit, expected);
     }
 }

@@ -1,9 +1,9 @@
-//! Every scheme in virtual time: its promise in a storm, its cost in fair weather, and that a broken one is caught.
+//! Every scheme in virtual time: its promise under faults, its cost on a lossless link, and that a broken one is caught.
 
+mod cellular;
 mod costs;
+mod planted;
 mod promises;
-mod sleepers;
-mod teeth;
 
 use std::time::Duration;
 
@@ -14,7 +14,7 @@ fn scheme(name: &str) -> &'static Scheme {
     Scheme::named(name).unwrap()
 }
 
-/// Leases so short that a storm sees many of them end.
+/// Leases so short that a run sees many of them end.
 fn serving(schemes: &[&str]) -> Serving {
     let schemes = schemes.iter().map(|name| scheme(name)).collect();
     Serving { schemes, update_delay: Duration::from_secs(1), max_lease: Duration::from_secs(20) }

@@ -1,4 +1,4 @@
-//! No scheme breaks its promise in a storm, and each makes progress after it.
+//! No scheme breaks its promise under faults, and each makes progress after them.
 
 use std::time::Duration;
 
@@ -9,10 +9,10 @@ use node_agent_protocol::{CacheSetup, Gossip, SCHEMES};
 use crate::{cache, serving, setup, source};
 
 /// A promise with p = 1 must hold in every run. A share is a matter of chance, so those are pooled over the runs.
-pub fn weather_storms(members: impl Fn(u64) -> Vec<Member>) {
+pub fn keeps_promises(members: impl Fn(u64) -> Vec<Member>) {
     let mut pooled = std::collections::BTreeMap::<_, (usize, usize)>::new();
     for seed in seeds() {
-        let run = Plan::hostile(seed, members(seed)).run();
+        let run = Plan::faulty(seed, members(seed)).run();
         assert_eq!(run.stuck, [0; 0], "seed {seed}: these nodes made no progress");
         for kept in run.audit().promises {
             let strict = kept.promise.p == 1.0 || kept.promise.p == 0.0;
@@ -30,21 +30,21 @@ pub fn weather_storms(members: impl Fn(u64) -> Vec<Member>) {
 
 /// Three caches, one of which has room for a single item.
 fn trio(name: &str, setup: &CacheSetup) -> Vec<Member> {
-    let cramped = CacheSetup { capacity: 1, lease: Some(Duration::from_secs(3)), ..setup.clone() };
-    vec![source(), cache(name, setup.clone()), cache(name, setup.clone()), cache(name, cramped)]
+    let small = CacheSetup { capacity: 1, lease: Some(Duration::from_secs(3)), ..setup.clone() };
+    vec![source(), cache(name, setup.clone()), cache(name, setup.clone()), cache(name, small)]
 }
 
 #[test]
 fn every_leasing_scheme() {
     for scheme in SCHEMES.iter().filter(|scheme| scheme.is_leasing()) {
         println!("{}", scheme.name);
-        weather_storms(|_| trio(scheme.name, &setup(0)));
+        keeps_promises(|_| trio(scheme.name, &setup(0)));
     }
 }
 
 #[test]
 fn caches_with_different_promises_share_a_source() {
-    weather_storms(|_| {
+    keeps_promises(|_| {
         let promising = |delta, p| cache("fcpp", CacheSetup { delta: Duration::from_secs(delta), p, ..setup(0) });
         vec![source(), promising(0, 1.0), promising(1, 0.95), promising(3, 0.7), cache("callback", setup(0))]
     });
@@ -52,7 +52,7 @@ fn caches_with_different_promises_share_a_source() {
 
 #[test]
 fn gossip_with_any_switches() {
-    weather_storms(|seed| {
+    keeps_promises(|seed| {
         let on = |bit: u32| seed >> bit & 1 == 1;
         let gossip = Gossip {
             versions: on(0),
@@ -84,18 +84,18 @@ fn pick<'a>(names: &[&'a str], seed: u64, salt: u64) -> &'a str {
 fn any_scheme_below_callbacks() {
     let strong = ["callback", "lease", "callback-update", "adaptive"];
     let all: Vec<_> = SCHEMES.iter().filter(|scheme| scheme.is_leasing()).map(|scheme| scheme.name).collect();
-    weather_storms(|seed| hierarchy(pick(&strong, seed, 1), pick(&strong, seed, 4), ["callback", pick(&all, seed, 1)]));
+    keeps_promises(|seed| hierarchy(pick(&strong, seed, 1), pick(&strong, seed, 4), ["callback", pick(&all, seed, 1)]));
 }
 
 #[test]
 fn staleness_does_not_add_up_below_polling() {
     let (upper, middle) = (["poll", "ttr", "ttl", "fcpp", "push-ack"], ["poll", "ttr", "adaptive-ttr", "ttl"]);
-    weather_storms(|seed| hierarchy(pick(&upper, seed, 1), pick(&middle, seed, 5), ["poll", "ttr"]));
+    keeps_promises(|seed| hierarchy(pick(&upper, seed, 1), pick(&middle, seed, 5), ["poll", "ttr"]));
 }
 
 #[test]
 fn a_seed_fixes_the_run() {
-    let records = |seed| Plan::hostile(seed, trio("fcpp-gossip", &setup(0))).run().records;
+    let records = |seed| Plan::faulty(seed, trio("fcpp-gossip", &setup(0))).run().records;
     assert_eq!(records(7), records(7));
     assert_ne!(records(7), records(8));
 }

@@ -4,10 +4,10 @@ use hashlink::LinkedHashMap;
 use node_agent_wire::Key;
 use node_agent_wire::cell::{Changed, Stamp};
 
-use super::weight;
+use super::encoded_size;
 
 /// About 4,000 short keys.
-const MAX_WEIGHT: usize = 64 * 1024;
+const MAX_BYTES: usize = 64 * 1024;
 
 /// The latest write to each item that was written after `floor`.
 pub(super) struct Log {
@@ -15,13 +15,13 @@ pub(super) struct Log {
     floor: u64,
     /// Oldest first.
     latest: LinkedHashMap<Key, u64>,
-    weight: usize,
+    encoded_size: usize,
 }
 
 impl Log {
     /// A log that knows of nothing before `stamp`.
     pub fn new(stamp: Stamp) -> Log {
-        Log { floor: stamp.writes, stamp, latest: LinkedHashMap::new(), weight: 0 }
+        Log { floor: stamp.writes, stamp, latest: LinkedHashMap::new(), encoded_size: 0 }
     }
 
     pub fn stamp(&self) -> &Stamp {
@@ -31,12 +31,12 @@ impl Log {
     /// Notes a write that is later than all the others.
     pub fn record(&mut self, key: Key, write: u64) {
         self.stamp.writes = write;
-        self.weight += if self.latest.contains_key(&key) { 0 } else { weight(&key) };
+        self.encoded_size += if self.latest.contains_key(&key) { 0 } else { encoded_size(&key) };
         self.latest.insert(key, write);
-        while self.weight > MAX_WEIGHT
+        while self.encoded_size > MAX_BYTES
             && let Some((key, write)) = self.latest.pop_front()
         {
-            self.weight -= weight(&key);
+            self.encoded_size -= encoded_size(&key);
             self.floor = write;
         }
     }

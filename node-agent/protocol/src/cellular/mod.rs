@@ -40,7 +40,7 @@ pub(crate) fn start(now: Time, scheme: &Scheme, style: Style, setup: CacheSetup)
     }
 }
 
-/// The most bytes that a list spends on an item. Lists are bounded by weight, so that each fits in a message.
-fn weight(key: &Key) -> usize {
+/// The most bytes that a list spends on an item. Lists are bounded by size, so that each fits in a message.
+fn encoded_size(key: &Key) -> usize {
     key.as_str().len() + 9
 }

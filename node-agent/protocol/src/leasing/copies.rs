@@ -5,13 +5,13 @@ use std::time::Duration;
 use hashlink::LruCache;
 use node_agent_wire::{Item, Key, Version};
 
-use super::Habit;
+use super::CachePolicy;
 use crate::rate::Rate;
 use crate::time::seconds;
 use crate::{Time, Timers};
 
-/// Interests are small, and worth keeping for items that were evicted or invalidated.
-const INTERESTS_PER_COPY: usize = 4;
+/// States are small, and worth keeping for items that were evicted or invalidated.
+const STATES_PER_COPY: usize = 4;
 
 #[derive(Clone)]
 pub(super) struct Replica {
@@ -21,25 +21,25 @@ pub(super) struct Replica {
     /// The scheme allows it to be served before this instant.
     pub expires: Time,
     /// No write takes effect before this instant without this cache's acknowledgement.
-    pub guarded_until: Time,
+    pub leased_until: Time,
 }
 
 impl Replica {
     /// The latest instant by which the version is known to have been current.
     pub fn current_at(&self, now: Time) -> Time {
-        if now < self.guarded_until { now } else { self.vouched }
+        if now < self.leased_until { now } else { self.vouched }
     }
 }
 
-pub(super) struct Interest {
-    pub habit: Box<dyn Habit>,
+pub(super) struct ItemState {
+    pub policy: Box<dyn CachePolicy>,
     pub reads: Rate,
     /// The versions that were last fetched and last read, or 0.
     pub fetched: Version,
     pub read: Version,
 }
 
-impl Interest {
+impl ItemState {
     pub fn read_interval(&self, now: Time) -> Duration {
         self.reads.estimate(now).map_or(Duration::ZERO, |rate| seconds(1.0 / rate))
     }
@@ -47,17 +47,17 @@ impl Interest {
 
 pub(super) struct Copies {
     replicas: LruCache<Key, Replica>,
-    interests: LruCache<Key, Interest>,
+    states: LruCache<Key, ItemState>,
     /// When to discard an expired copy, or the interest that it left behind.
-    disposals: Timers<Key>,
+    expiries: Timers<Key>,
 }
 
 impl Copies {
     pub fn new(capacity: usize) -> Self {
         Copies {
             replicas: LruCache::new(capacity),
-            interests: LruCache::new(capacity.saturating_mul(INTERESTS_PER_COPY)),
-            disposals: Timers::default(),
+            states: LruCache::new(capacity.saturating_mul(STATES_PER_COPY)),
+            expiries: Timers::default(),
         }
     }
 
@@ -75,8 +75,8 @@ impl Copies {
         if !replica.item.exists() || self.peek(key).is_some_and(|held| held.item.version > replica.item.version) {
             return;
         }
-        if self.interests.peek(key).is_some_and(|interest| interest.habit.afterlife().is_some()) {
-            self.disposals.set(key.clone(), replica.expires);
+        if self.states.peek(key).is_some_and(|state| state.policy.key_retention().is_some()) {
+            self.expiries.set(key.clone(), replica.expires);
         }
         self.replicas.insert(key.clone(), replica);
     }
@@ -88,32 +88,32 @@ impl Copies {
     }
 
     pub fn last_fetched(&self, key: &Key) -> Option<Version> {
-        self.interests.peek(key).map(|interest| interest.fetched)
+        self.states.peek(key).map(|state| state.fetched)
     }
 
-    pub fn interest(&mut self, now: Time, key: &Key, habit: impl FnOnce() -> Box<dyn Habit>) -> &mut Interest {
-        if !self.interests.contains_key(key) {
-            if self.interests.len() >= self.interests.capacity()
-                && let Some((evicted, _)) = self.interests.remove_lru()
+    pub fn state(&mut self, now: Time, key: &Key, policy: impl FnOnce() -> Box<dyn CachePolicy>) -> &mut ItemState {
+        if !self.states.contains_key(key) {
+            if self.states.len() >= self.states.capacity()
+                && let Some((evicted, _)) = self.states.remove_lru()
             {
-                self.disposals.cancel(&evicted);
+                self.expiries.cancel(&evicted);
             }
-            self.interests.insert(key.clone(), Interest { habit: habit(), reads: Rate::new(now), fetched: 0, read: 0 });
+            self.states.insert(key.clone(), ItemState { policy: policy(), reads: Rate::new(now), fetched: 0, read: 0 });
         }
-        self.interests.get_mut(key).expect("the capacity is at least one")
+        self.states.get_mut(key).expect("the capacity is at least one")
     }
 
-    pub fn dispose(&mut self, now: Time) {
-        while let Some(key) = self.disposals.pop_due(now) {
-            let afterlife = self.interests.peek(&key).and_then(|interest| interest.habit.afterlife());
-            match self.replicas.remove(&key).and(afterlife) {
-                Some(afterlife) => self.disposals.set(key, now + afterlife),
-                None => drop(self.interests.remove(&key)),
+    pub fn expire(&mut self, now: Time) {
+        while let Some(key) = self.expiries.pop_due(now) {
+            let key_retention = self.states.peek(&key).and_then(|state| state.policy.key_retention());
+            match self.replicas.remove(&key).and(key_retention) {
+                Some(key_retention) => self.expiries.set(key, now + key_retention),
+                None => drop(self.states.remove(&key)),
             }
         }
     }
 
     pub fn wake_at(&self) -> Option<Time> {
-        self.disposals.next()
+        self.expiries.next()
     }
 }

@@ -14,11 +14,11 @@ const MAX_ATTEMPTS: usize = 32;
 
 pub(super) enum Asker {
     Application(Ticket),
-    Cache(Below),
+    Cache(Downstream),
 }
 
 /// A request from a cache below this gateway.
-pub(super) struct Below {
+pub(super) struct Downstream {
     pub from: Peer,
     pub request: Request,
     pub arrived: Time,

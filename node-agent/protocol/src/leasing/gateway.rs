@@ -11,7 +11,7 @@ use node_agent_wire::Key;
 use node_agent_wire::lease::Invalidate;
 
 use super::copies::Replica;
-use super::fetch::Below;
+use super::fetch::Downstream;
 use super::server::{Offer, Server};
 use crate::{Output, Time, Timing};
 
@@ -23,12 +23,12 @@ pub(super) struct Gateway {
 }
 
 impl Gateway {
-    pub fn reply(&mut self, now: Time, below: Below, replica: &Replica, out: &mut Vec<Output>) {
+    pub fn reply(&mut self, now: Time, below: Downstream, replica: &Replica, out: &mut Vec<Output>) {
         let offer = Offer {
             item: &replica.item,
             // The cache counts back from when it asked, so the time that its request spent here is no part of the age.
             age: self.timing.at_least(below.arrived.since(replica.current_at(now))),
-            watched_for: replica.guarded_until.since(now),
+            leased_for: replica.leased_until.since(now),
         };
         self.server.reply(now, below.from, below.request, &offer, out);
     }

@@ -2,9 +2,9 @@
 //!
 //! ```text
 //! cache                      server
-//!   | -- request ----------->  |   grants a term; a leased one enters the ledger
+//!   | -- request ----------->  |   grants a term; a leased one is recorded
 //!   | <------------- reply --  |
-//!   | <-------- invalidate --  |   a write waits for the ack, the lease's end or the scheme's patience
+//!   | <-------- invalidate --  |   a write waits for the ack, the lease's end or the scheme's time-out
 //!   | -- ack --------------->  |
 //! ```
 //!
@@ -14,14 +14,14 @@ mod cache;
 mod copies;
 mod fetch;
 mod gateway;
-mod ledger;
-mod roster;
+mod holders;
+mod item_leases;
 mod server;
 mod source;
 
 use std::time::Duration;
 
-pub(crate) use cache::{Cache, News};
+pub(crate) use cache::{Cache, Update};
 use node_agent_wire::lease::Request;
 pub(crate) use source::Source;
 
@@ -32,9 +32,9 @@ use crate::{CacheSetup, Serving, Time};
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Rules {
     /// Starts the cache's side for one item.
-    pub habit: fn(&CacheSetup) -> Box<dyn Habit>,
+    pub policy: fn(&CacheSetup) -> Box<dyn CachePolicy>,
     /// The server's side.
-    pub grant: fn(&Application) -> Grant,
+    pub grant: fn(&GrantContext) -> Grant,
     /// What the scheme asks of a server.
     pub callbacks: Callbacks,
     /// Whether a cache asks for the new value as it acknowledges an invalidation.
@@ -43,15 +43,15 @@ pub(crate) struct Rules {
 
 impl Rules {
     /// A scheme in which the server only answers.
-    pub const fn polling(habit: fn(&CacheSetup) -> Box<dyn Habit>) -> Rules {
-        Rules { habit, grant: |_| Grant::NOTHING, callbacks: Callbacks::Never, refills: false }
+    pub const fn polling(policy: fn(&CacheSetup) -> Box<dyn CachePolicy>) -> Rules {
+        Rules { policy, grant: |_| Grant::NOTHING, callbacks: Callbacks::Never, refills: false }
     }
 
     /// A scheme in which a cache gets the lease that it asks for, and a write waits until that has surely ended.
-    pub const fn strong(habit: fn(&CacheSetup) -> Box<dyn Habit>) -> Rules {
+    pub const fn strong(policy: fn(&CacheSetup) -> Box<dyn CachePolicy>) -> Rules {
         Rules {
-            habit,
-            grant: |application| Grant::Lease { term: application.request.lease, patience: None, resend: true },
+            policy,
+            grant: |context| Grant::Lease { term: context.request.lease, ack_timeout: None, resend: true },
             callbacks: Callbacks::Awaited,
             refills: false,
         }
@@ -69,14 +69,14 @@ pub(crate) enum Callbacks {
 }
 
 /// A cache's policy for one item. It outlives the copy.
-pub(crate) trait Habit {
+pub(crate) trait CachePolicy {
     /// The longest lease to ask for.
     fn lease(&self) -> Duration {
         Duration::ZERO
     }
 
     /// How long to serve a copy on the cache's own authority, from when the source last vouched for it.
-    fn trust(&mut self, _changed: bool) -> Duration {
+    fn time_to_refresh(&mut self, _changed: bool) -> Duration {
         Duration::ZERO
     }
 
@@ -84,7 +84,7 @@ pub(crate) trait Habit {
     fn read(&mut self, _changed: bool) {}
 
     /// If a copy is to be discarded when it expires: how much longer its key is remembered.
-    fn afterlife(&self) -> Option<Duration> {
+    fn key_retention(&self) -> Option<Duration> {
         None
     }
 }
@@ -92,14 +92,14 @@ pub(crate) trait Habit {
 /// Asks for the same lease every time.
 pub(crate) struct FixedLease(pub Duration);
 
-impl Habit for FixedLease {
+impl CachePolicy for FixedLease {
     fn lease(&self) -> Duration {
         self.0
     }
 }
 
 /// A request, with what the server knows that bears on it.
-pub(crate) struct Application<'a> {
+pub(crate) struct GrantContext<'a> {
     pub now: Time,
     pub request: &'a Request,
     pub serving: &'a Serving,
@@ -117,17 +117,17 @@ pub(crate) struct Application<'a> {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Grant {
     /// The copy may be served for this long, and the cache hears of no write.
-    Unwatched(Duration),
+    Unleased(Duration),
     /// The copy may be served until the term ends or an invalidation comes.
     Lease {
         term: Duration,
         /// How long a write waits for the acknowledgement; `None` is until the term ends.
-        patience: Option<Duration>,
+        ack_timeout: Option<Duration>,
         /// Whether an unacknowledged invalidation is sent again.
         resend: bool,
     },
 }
 
 impl Grant {
-    pub const NOTHING: Grant = Grant::Unwatched(Duration::ZERO);
+    pub const NOTHING: Grant = Grant::Unleased(Duration::ZERO);
 }

@@ -7,16 +7,16 @@ use node_agent_wire::gossip::Peers;
 use node_agent_wire::lease::{Ack, Refuse, Reply, Request};
 use node_agent_wire::{Item, Key, Session, Version};
 
-use super::ledger::{Lease, Ledger};
-use super::roster::Roster;
-use super::{Application, Callbacks, Grant, Rules};
+use super::holders::Holders;
+use super::item_leases::{ItemLeases, Lease};
+use super::{Callbacks, Grant, GrantContext, Rules};
 use crate::{Holder, Output, Peer, Scheme, Serving, Time, Timers};
 
 /// Beyond this many leases, requests are still answered but get none.
 const MAX_LEASES: usize = 100_000;
 
-/// A gateway's caches choose its keys, so the ledgers need a bound of their own.
-const MAX_LEDGERS: usize = 65_536;
+/// A gateway's caches choose its keys, so the leased items need a bound of their own.
+const MAX_LEASED_ITEMS: usize = 65_536;
 
 const SWEEP_INTERVAL: Duration = Duration::from_secs(60);
 const INTRODUCTIONS: usize = 8;
@@ -27,7 +27,7 @@ pub(super) struct Offer<'a> {
     /// How long before the request arrived, at most, it was current at the source.
     pub age: Duration,
     /// For how long the owner is sure to hear of a write before it happens.
-    pub watched_for: Duration,
+    pub leased_for: Duration,
 }
 
 /// The end of a recall: no lease stands in the way of a write.
@@ -39,8 +39,8 @@ pub(super) struct Recalled {
 pub(super) struct Server {
     serving: Serving,
     retry: Duration,
-    roster: Roster,
-    ledgers: BTreeMap<Key, Ledger>,
+    holders: Holders,
+    items: BTreeMap<Key, ItemLeases>,
     lease_count: usize,
     /// The leases that an earlier run may have granted on any item.
     inherited: BTreeMap<Session, Lease>,
@@ -54,8 +54,8 @@ impl Server {
         Server {
             serving,
             retry,
-            roster: Roster::default(),
-            ledgers: BTreeMap::new(),
+            holders: Holders::default(),
+            items: BTreeMap::new(),
             lease_count: 0,
             inherited: BTreeMap::new(),
             recalls: Timers::default(),
@@ -66,9 +66,9 @@ impl Server {
 
     /// Takes over the obligations of earlier runs, and stores its own from now on.
     pub fn inherit(&mut self, now: Time, holders: &BTreeMap<Session, Holder>) {
-        self.roster = Roster::restored(now, holders);
+        self.holders = Holders::restored(now, holders);
         for (&session, holder) in holders {
-            let lease = Lease { version: 0, until: now + holder.term, patience: holder.patience, resend: true };
+            let lease = Lease { version: 0, until: now + holder.term, ack_timeout: holder.ack_timeout, resend: true };
             self.inherited.insert(session, lease);
             self.sweep_at = Some(now + SWEEP_INTERVAL);
         }
@@ -80,7 +80,7 @@ impl Server {
     }
 
     /// Refuses a request whose scheme is not served, and says whether it may go on.
-    pub fn screen(&self, from: Peer, request: &Request, owner: Callbacks, out: &mut Vec<Output>) -> bool {
+    pub fn accepts(&self, from: Peer, request: &Request, owner: Callbacks, out: &mut Vec<Output>) -> bool {
         let below_polling = Scheme::with_code(request.scheme).is_some_and(|scheme| !scheme.is_safe_below(owner));
         let accepted = !below_polling && self.rules(request).is_some();
         if !accepted {
@@ -92,10 +92,10 @@ impl Server {
 
     pub fn reply(&mut self, now: Time, to: Peer, request: Request, offer: &Offer, out: &mut Vec<Output>) {
         let (term, leased) = match self.decide(now, to.session, &request, offer) {
-            Grant::Unwatched(term) => (term.min(self.serving.max_lease), false),
-            Grant::Lease { term, patience, resend } => {
-                let term = term.min(self.serving.max_lease).min(offer.watched_for);
-                let lease = Lease { version: offer.item.version, until: now + term, patience, resend };
+            Grant::Unleased(term) => (term.min(self.serving.max_lease), false),
+            Grant::Lease { term, ack_timeout, resend } => {
+                let term = term.min(self.serving.max_lease).min(offer.leased_for);
+                let lease = Lease { version: offer.item.version, until: now + term, ack_timeout, resend };
                 if self.enter(now, to, &request.key, lease, out) { (term, true) } else { (Duration::ZERO, false) }
             }
         };
@@ -107,25 +107,26 @@ impl Server {
 
     fn decide(&mut self, now: Time, asker: Session, request: &Request, offer: &Offer) -> Grant {
         let Some(rules) = self.rules(request) else { return Grant::NOTHING };
-        let room = (self.ledgers.len() < MAX_LEDGERS && self.lease_count < MAX_LEASES)
-            || self.ledgers.contains_key(&request.key);
-        // An item that does not exist gets no ledger, or strangers could fill the memory with keys.
-        if request.lease.is_zero() || offer.watched_for.is_zero() || !offer.item.exists() || !room {
+        let room = (self.items.len() < MAX_LEASED_ITEMS && self.lease_count < MAX_LEASES)
+            || self.items.contains_key(&request.key);
+        // An item that does not exist gets no lease, or strangers could fill the memory with keys.
+        if request.lease.is_zero() || offer.leased_for.is_zero() || !offer.item.exists() || !room {
             return Grant::NOTHING;
         }
-        self.open_ledger(now, &request.key).applied = now;
-        let ledger = &self.ledgers[&request.key];
-        if ledger.is_recalling() {
+        self.leases_on(now, &request.key).applied = now;
+        let item = &self.items[&request.key];
+        if item.is_recalling() {
             return Grant::NOTHING;
         }
-        let others = || ledger.leases.iter().filter(|(session, _)| **session != asker);
-        let others_miss: f64 = others().filter(|(_, lease)| lease.until > now).map(|(s, _)| self.roster.miss(*s)).sum();
-        let miss = self.roster.miss(asker);
-        (rules.grant)(&Application {
+        let others = || item.leases.iter().filter(|(session, _)| **session != asker);
+        let others_miss: f64 =
+            others().filter(|(_, lease)| lease.until > now).map(|(s, _)| self.holders.miss(*s)).sum();
+        let miss = self.holders.miss(asker);
+        (rules.grant)(&GrantContext {
             now,
             request,
             serving: &self.serving,
-            updates: &ledger.updates,
+            updates: &item.updates,
             caches: others().count() + 1,
             miss,
             total_miss: miss + others_miss,
@@ -134,87 +135,87 @@ impl Server {
 
     /// Records a lease, if there is room for it.
     fn enter(&mut self, now: Time, to: Peer, key: &Key, lease: Lease, out: &mut Vec<Output>) -> bool {
-        let Some(ledger) = self.ledgers.get_mut(key) else { return false };
-        let earlier = ledger.leases.get(&to.session).map(|earlier| earlier.until);
-        let holder = Holder { address: to.address, term: lease.until.since(now), patience: lease.patience };
+        let Some(item) = self.items.get_mut(key) else { return false };
+        let earlier = item.leases.get(&to.session).map(|earlier| earlier.until);
+        let holder = Holder { address: to.address, term: lease.until.since(now), ack_timeout: lease.ack_timeout };
         if (earlier.is_none() && self.lease_count >= MAX_LEASES)
-            || !self.roster.admit(now, to.session, holder, self.serving.max_lease, out)
+            || !self.holders.admit(now, to.session, holder, self.serving.max_lease, out)
         {
             return false;
         }
         self.lease_count += usize::from(earlier.is_none());
         // This reply may be lost, and then the cache goes on under its earlier lease.
-        ledger.leases.insert(to.session, Lease { until: lease.until.max(earlier.unwrap_or(now)), ..lease });
+        item.leases.insert(to.session, Lease { until: lease.until.max(earlier.unwrap_or(now)), ..lease });
         true
     }
 
-    fn open_ledger(&mut self, now: Time, key: &Key) -> &mut Ledger {
+    fn leases_on(&mut self, now: Time, key: &Key) -> &mut ItemLeases {
         self.sweep_at.get_or_insert(now + SWEEP_INTERVAL);
-        self.ledgers.entry(key.clone()).or_insert_with(|| {
+        self.items.entry(key.clone()).or_insert_with(|| {
             self.lease_count += self.inherited.len();
-            Ledger::new(now, self.inherited.clone())
+            ItemLeases::new(now, self.inherited.clone())
         })
     }
 
     /// Feeds the estimate of w.
     pub fn note_updates(&mut self, now: Time, key: &Key, count: u64) {
-        if let Some(ledger) = self.ledgers.get_mut(key) {
-            ledger.updates.note(now, count);
+        if let Some(item) = self.items.get_mut(key) {
+            item.updates.note(now, count);
         }
     }
 
     /// Starts to recall the leases on a version, or joins the recall under way, during which none was granted.
     pub fn recall(&mut self, now: Time, key: &Key, version: Version, out: &mut Vec<Output>) -> Option<Recalled> {
-        if version == 0 || (self.inherited.is_empty() && !self.ledgers.contains_key(key)) {
+        if version == 0 || (self.inherited.is_empty() && !self.items.contains_key(key)) {
             return Some(Recalled { key: key.clone(), refills: Vec::new() });
         }
         self.last_round = self.last_round.wrapping_add(1);
         let round = self.last_round;
-        let ledger = self.open_ledger(now, key);
-        if !ledger.is_recalling() {
-            ledger.begin_recall(now, round, version);
+        let item = self.leases_on(now, key);
+        if !item.is_recalling() {
+            item.begin_recall(now, round, version);
         }
-        self.pursue(now, key.clone(), out)
+        self.advance_recall(now, key.clone(), out)
     }
 
     pub fn acknowledge(&mut self, now: Time, from: Peer, ack: Ack, out: &mut Vec<Output>) -> Option<Recalled> {
         let refill = ack.refill.filter(|request| request.key == ack.key && self.rules(request).is_some());
-        let ledger = self.ledgers.get_mut(&ack.key)?;
-        if !ledger.acknowledge(now, ack.round, ack.holder) {
+        let item = self.items.get_mut(&ack.key)?;
+        if !item.acknowledge(now, ack.round, ack.holder) {
             return None;
         }
-        self.roster.note_outcome(ack.holder, false);
-        ledger.refills.extend(refill.map(|request| (ack.holder, (from, request))));
-        self.pursue(now, ack.key, out)
+        self.holders.note_outcome(ack.holder, false);
+        item.refills.extend(refill.map(|request| (ack.holder, (from, request))));
+        self.advance_recall(now, ack.key, out)
     }
 
-    fn pursue(&mut self, now: Time, key: Key, out: &mut Vec<Output>) -> Option<Recalled> {
-        let ledger = self.ledgers.get_mut(&key)?;
-        if let Some(next) = ledger.pursue(now, &key, self.retry, &mut self.roster, out) {
+    fn advance_recall(&mut self, now: Time, key: Key, out: &mut Vec<Output>) -> Option<Recalled> {
+        let item = self.items.get_mut(&key)?;
+        if let Some(next) = item.advance_recall(now, &key, self.retry, &mut self.holders, out) {
             self.recalls.set(key, next);
             return None;
         }
         self.recalls.cancel(&key);
-        Some(Recalled { key, refills: std::mem::take(&mut ledger.refills).into_values().collect() })
+        Some(Recalled { key, refills: std::mem::take(&mut item.refills).into_values().collect() })
     }
 
     /// Tells a gossiping cache of some others.
     pub fn introduce(&mut self, to: Peer, out: &mut Vec<Output>) {
-        let addresses = self.roster.introduce(to.address, INTRODUCTIONS);
+        let addresses = self.holders.introduce(to.address, INTRODUCTIONS);
         out.push(Output::Send(to.address, Peers { addresses }.into()));
     }
 
     pub fn on_timer(&mut self, now: Time, out: &mut Vec<Output>) -> Vec<Recalled> {
         let mut finished = Vec::new();
         while let Some(key) = self.recalls.pop_due(now) {
-            finished.extend(self.pursue(now, key, out));
+            finished.extend(self.advance_recall(now, key, out));
         }
         if self.sweep_at.is_some_and(|at| at <= now) {
             self.inherited.retain(|_, lease| lease.until > now);
-            self.ledgers.retain(|_, ledger| ledger.sweep(now));
-            self.lease_count = self.ledgers.values().map(|ledger| ledger.leases.len()).sum();
-            self.roster.sweep(now, out);
-            self.sweep_at = (!self.roster.is_empty() || !self.ledgers.is_empty()).then_some(now + SWEEP_INTERVAL);
+            self.items.retain(|_, item| item.sweep(now));
+            self.lease_count = self.items.values().map(|item| item.leases.len()).sum();
+            self.holders.sweep(now, out);
+            self.sweep_at = (!self.holders.is_empty() || !self.items.is_empty()).then_some(now + SWEEP_INTERVAL);
         }
         finished
     }

@@ -34,7 +34,7 @@ impl Source {
     }
 
     fn reply(&mut self, now: Time, to: Peer, request: Request, out: &mut Vec<Output>) {
-        let offer = Offer { item: &self.item(&request.key), age: Duration::ZERO, watched_for: Duration::MAX };
+        let offer = Offer { item: &self.item(&request.key), age: Duration::ZERO, leased_for: Duration::MAX };
         self.server.reply(now, to, request, &offer, out);
     }
 
@@ -68,7 +68,7 @@ impl Machine for Source {
                 self.waiting.push((ticket, key, value));
             }
             Input::Message(from, Message::Request(request)) => {
-                if self.server.screen(from, &request, Callbacks::Awaited, out) {
+                if self.server.accepts(from, &request, Callbacks::Awaited, out) {
                     self.reply(now, from, request, out);
                 }
             }

@@ -6,7 +6,7 @@
 use std::time::Duration;
 
 use super::{Promise, Scheme, callback};
-use crate::leasing::{Habit, Rules};
+use crate::leasing::{CachePolicy, Rules};
 
 /// N_c, the cycles in each observed period.
 const PERIOD: u32 = 10;
@@ -27,7 +27,7 @@ struct Switch {
     updated: u32,
 }
 
-impl Habit for Switch {
+impl CachePolicy for Switch {
     fn lease(&self) -> Duration {
         if self.called_back { self.term } else { Duration::ZERO }
     }

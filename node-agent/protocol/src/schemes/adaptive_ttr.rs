@@ -5,7 +5,7 @@
 use std::time::Duration;
 
 use super::{Promise, Scheme};
-use crate::leasing::{Habit, Rules};
+use crate::leasing::{CachePolicy, Rules};
 
 pub(super) const SCHEME: Scheme = Scheme::leasing(
     4,
@@ -20,8 +20,8 @@ struct Moving {
     delta: Duration,
 }
 
-impl Habit for Moving {
-    fn trust(&mut self, changed: bool) -> Duration {
+impl CachePolicy for Moving {
+    fn time_to_refresh(&mut self, changed: bool) -> Duration {
         let step = self.delta / 8;
         self.ttr = if changed { self.ttr / 2 } else { self.ttr + step }.clamp(step, self.delta);
         self.ttr

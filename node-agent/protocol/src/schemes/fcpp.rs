@@ -4,7 +4,7 @@
 use std::time::Duration;
 
 use super::{Promise, Scheme};
-use crate::leasing::{Application, Callbacks, FixedLease, Grant, Rules};
+use crate::leasing::{Callbacks, FixedLease, Grant, GrantContext, Rules};
 use crate::time::seconds;
 
 pub(super) const SCHEME: Scheme = Scheme::leasing(
@@ -12,7 +12,7 @@ pub(super) const SCHEME: Scheme = Scheme::leasing(
     "fcpp",
     "leases as long as the promise allows; a share p of the reads is within δ",
     |setup| Promise { delta: setup.delta, p: setup.p },
-    Rules { habit: |_| Box::new(FixedLease(Duration::MAX)), grant, callbacks: Callbacks::Attempted, refills: false },
+    Rules { policy: |_| Box::new(FixedLease(Duration::MAX)), grant, callbacks: Callbacks::Attempted, refills: false },
 );
 
 /// The optimal time-out l in seconds, from inequality (2) of Huang et al.
@@ -31,18 +31,18 @@ pub fn pull_window(delta: f64, p: f64, update_rate: f64) -> f64 {
     if p >= 1.0 { delta } else { delta - p.ln() / update_rate }
 }
 
-fn grant(application: &Application) -> Grant {
-    let Application { now, request, serving, updates, caches, miss, total_miss } = *application;
+fn grant(context: &GrantContext) -> Grant {
+    let GrantContext { now, request, serving, updates, caches, miss, total_miss } = *context;
     let (delta, p) = (request.delta.as_secs_f64(), f64::from(request.p) / 1e6);
     let update_rate = updates.cautious(now);
     // w ≥ r: invalidations would cost more than the requests that they save.
     if updates.estimate(now).is_some_and(|w| w * request.read_interval.as_secs_f64() >= 1.0) {
-        return Grant::Unwatched(seconds(pull_window(delta, p, update_rate)));
+        return Grant::Unleased(seconds(pull_window(delta, p, update_rate)));
     }
     // The paper bounds the mean over all caches. Each has a promise to keep, so a remote one goes by its own p_k.
     let miss = miss.max(total_miss / caches as f64);
     let term = timeout(serving.update_delay.as_secs_f64() + delta, p, update_rate, miss);
-    Grant::Lease { term: seconds(term), patience: Some(serving.update_delay), resend: false }
+    Grant::Lease { term: seconds(term), ack_timeout: Some(serving.update_delay), resend: false }
 }
 
 #[cfg(test)]

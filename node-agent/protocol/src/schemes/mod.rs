@@ -80,12 +80,7 @@ pub struct Scheme {
 pub enum SetupError {
     /// Fact 3 of Fang and Lin.
     #[error("{lower} below {upper} is unsafe: {}", Failure::BelowPolling)]
-    Unsafe {
-        /// The gateway's scheme.
-        upper: &'static str,
-        /// The scheme that it was to serve.
-        lower: &'static str,
-    },
+    Unsafe { upper: &'static str, lower: &'static str },
     /// The scheme has a server of its own kind.
     #[error("{0} cannot share a node with another scheme; use it alone")]
     Exclusive(&'static str),
@@ -119,7 +114,6 @@ impl Scheme {
         Scheme { name, summary, code, promise: Promise::within_delta, source, cache, rules: None }
     }
 
-    /// Looks a scheme up.
     pub fn named(name: &str) -> Option<&'static Scheme> {
         SCHEMES.iter().find(|scheme| scheme.name == name)
     }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{Promise, Scheme};
-use crate::leasing::{Application, Callbacks, FixedLease, Grant, Rules};
+use crate::leasing::{Callbacks, FixedLease, Grant, GrantContext, Rules};
 
 pub(super) const SCHEME: Scheme = Scheme::leasing(
     8,
@@ -11,13 +11,13 @@ pub(super) const SCHEME: Scheme = Scheme::leasing(
     "invalidates, and writes after the update delay whether acknowledged or not; best effort",
     Promise::weak,
     Rules {
-        habit: |setup| Box::new(FixedLease(setup.lease.unwrap_or(Duration::MAX))),
+        policy: |setup| Box::new(FixedLease(setup.lease.unwrap_or(Duration::MAX))),
         grant,
         callbacks: Callbacks::Attempted,
         refills: false,
     },
 );
 
-fn grant(application: &Application) -> Grant {
-    Grant::Lease { term: application.request.lease, patience: Some(application.serving.update_delay), resend: true }
+fn grant(context: &GrantContext) -> Grant {
+    Grant::Lease { term: context.request.lease, ack_timeout: Some(context.serving.update_delay), resend: true }
 }

@@ -6,7 +6,7 @@
 use std::time::Duration;
 
 use super::{Promise, Scheme};
-use crate::leasing::{Habit, Rules};
+use crate::leasing::{CachePolicy, Rules};
 
 pub(super) const SCHEME: Scheme = Scheme::leasing(
     5,
@@ -18,12 +18,12 @@ pub(super) const SCHEME: Scheme = Scheme::leasing(
 
 struct TimeToLive(Duration);
 
-impl Habit for TimeToLive {
-    fn trust(&mut self, _changed: bool) -> Duration {
+impl CachePolicy for TimeToLive {
+    fn time_to_refresh(&mut self, _changed: bool) -> Duration {
         self.0
     }
 
-    fn afterlife(&self) -> Option<Duration> {
+    fn key_retention(&self) -> Option<Duration> {
         Some(self.0)
     }
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{Promise, Scheme};
-use crate::leasing::{Habit, Rules};
+use crate::leasing::{CachePolicy, Rules};
 
 pub(super) const SCHEME: Scheme = Scheme::leasing(
     3,
@@ -15,8 +15,8 @@ pub(super) const SCHEME: Scheme = Scheme::leasing(
 
 pub(super) struct TimeToRefresh(pub Duration);
 
-impl Habit for TimeToRefresh {
-    fn trust(&mut self, _changed: bool) -> Duration {
+impl CachePolicy for TimeToRefresh {
+    fn time_to_refresh(&mut self, _changed: bool) -> Duration {
         self.0
     }
 }

@@ -3,7 +3,7 @@
 use super::*;
 
 /// Three gossiping caches that know each other and hold leases on `a` until 7 s.
-fn gossipers(gossip: Gossip, source: &mut Node) -> [Node; 3] {
+fn gossip_caches(gossip: Gossip, source: &mut Node) -> [Node; 3] {
     [1, 2, 3].map(|number| {
         let mut cache = cache("fcpp-gossip", CacheSetup { gossip, ..setup(number) });
         for other in (1..=3).filter(|&other| other != number) {
@@ -36,7 +36,7 @@ fn each_switch_adds_its_own_messages() {
         (Gossip { data: true, batch: Duration::from_secs(1), ..SILENT }, &[]),
     ] {
         let mut source = source();
-        let [mut first, ..] = gossipers(gossip, &mut source);
+        let [mut first, ..] = gossip_caches(gossip, &mut source);
         let mut sent = first.hear(1.0, source.peer, &source.write(1.0));
         source.wait_for(is_written);
         let reply = source.hear(4.0, first.peer, &first.read(4.0, "a"));
@@ -48,7 +48,7 @@ fn each_switch_adds_its_own_messages() {
 #[test]
 fn a_peer_makes_up_for_a_lost_invalidation() {
     let mut source = source();
-    let [mut first, mut second, _] = gossipers(Gossip { invalidations: true, ..SILENT }, &mut source);
+    let [mut first, mut second, _] = gossip_caches(Gossip { invalidations: true, ..SILENT }, &mut source);
     let rumour = first.hear(1.0, source.peer, &source.write(1.0));
     assert_eq!(names(&second.hear(1.0, first.peer, &rumour)), ["ack", "rumour"]);
     assert_eq!(second.hear(1.0, first.peer, &rumour), []);
@@ -57,7 +57,7 @@ fn a_peer_makes_up_for_a_lost_invalidation() {
 
 #[test]
 fn a_peers_value_is_served_only_for_the_rest_of_the_lease() {
-    let [first, mut second, _] = gossipers(SILENT, &mut source());
+    let [first, mut second, _] = gossip_caches(SILENT, &mut source());
     second.handle(5.0, Input::Message(first.peer, Share { key: key("a"), item: item(2) }.into()));
     assert!(matches!(&second.read(6.0, "a")[..], [Output::Answer(_, reading)] if reading.item == item(2)));
     assert!(!second.hits(7.0, "a"));

@@ -21,7 +21,6 @@ records! {
 
     /// The latest write to an item.
     pub struct Changed {
-        /// The item.
         pub key: Key,
         /// The write's number in the server's run.
         pub write: u64,
@@ -73,7 +72,6 @@ records! {
         pub id: u64,
         /// The code of the host's scheme.
         pub scheme: u8,
-        /// The item.
         pub key: Key,
         /// The version that the host holds, or 0.
         pub have: Version,
@@ -83,7 +81,6 @@ records! {
 
     /// Every invalidation in an HLC that its host has not acknowledged.
     pub struct Notice {
-        /// The HLC.
         pub home: Home,
         /// The HLC whose entries it took over. A host that comes from any other must discard its copies.
         pub parent: Option<Home>,
@@ -97,9 +94,7 @@ records! {
 
     /// Answers a [`Fetch`]: DATA.
     pub struct Data {
-        /// The request's id.
         pub id: u64,
-        /// The item.
         pub key: Key,
         /// Its version, or 0 if there is no such item.
         pub version: Version,
@@ -119,7 +114,6 @@ records! {
     pub struct Probe {
         /// From the same series as the ids of the host's fetches.
         pub id: u64,
-        /// The host.
         pub standing: Standing,
     }
 
@@ -129,15 +123,12 @@ records! {
         pub id: Option<u64>,
         /// The station's clock.
         pub clock: Duration,
-        /// The invalidations.
         pub notice: Notice,
     }
 
     /// Acknowledges every report up to one.
     pub struct Receipt {
-        /// The HLC.
         pub home: Home,
-        /// The report.
         pub number: u64,
     }
 
@@ -183,11 +174,9 @@ records! {
 
     /// Asks a host's former station for its HLC.
     pub struct Claim {
-        /// The HLC.
         pub home: Home,
     }
 
-    /// The entries of an HLC.
     pub struct Entries {
         /// The writes that they take into account.
         pub stamp: Stamp,
@@ -199,7 +188,6 @@ records! {
 
     /// Answers a [`Claim`].
     pub struct Handover {
-        /// The HLC.
         pub home: Home,
         /// Its entries, unless the station no longer has them.
         pub entries: Option<Entries>,

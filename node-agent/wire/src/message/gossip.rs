@@ -14,13 +14,11 @@ records! {
 
     /// Names other caches of the same server.
     pub struct Peers {
-        /// Where they listen.
         pub addresses: Vec<SocketAddr>,
     }
 
     /// An entry of a digest.
     pub struct Held {
-        /// The item.
         pub key: Key,
         /// The version that the sender holds.
         pub version: Version,
@@ -30,7 +28,6 @@ records! {
     pub struct Digest {
         /// Whether the sender hands over the values on request: the pre-scan.
         pub offer: bool,
-        /// The versions.
         pub held: Vec<Held>,
     }
 
@@ -38,7 +35,6 @@ records! {
     pub struct Retired {
         /// The recall's round, with which a peer can acknowledge it to the server.
         pub round: u64,
-        /// The item.
         pub key: Key,
         /// The version that is being replaced.
         pub version: Version,
@@ -46,21 +42,17 @@ records! {
 
     /// Passes invalidations on.
     pub struct Rumour {
-        /// The invalidations.
         pub retired: Vec<Retired>,
     }
 
     /// Takes up an offer.
     pub struct Want {
-        /// The item.
         pub key: Key,
     }
 
     /// Passes a new value on.
     pub struct Share {
-        /// The item.
         pub key: Key,
-        /// Its value and version.
         pub item: Item,
     }
 }

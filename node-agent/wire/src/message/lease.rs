@@ -12,7 +12,6 @@ records! {
     pub struct Request {
         /// New for every attempt, so that the reply tells when its request was sent.
         pub id: u64,
-        /// The item.
         pub key: Key,
         /// The version that the cache holds, or 0.
         pub have: Version,
@@ -30,11 +29,8 @@ records! {
         pub read_interval: Duration,
     }
 
-    /// Answers a request.
     pub struct Reply {
-        /// The request's id.
         pub id: u64,
-        /// The item.
         pub key: Key,
         /// Its version, or 0 if there is no such item.
         pub version: Version,
@@ -52,7 +48,6 @@ records! {
     pub struct Invalidate {
         /// Names this recall; a version would not, since a crash may abandon the write and another retire it again.
         pub round: u64,
-        /// The item.
         pub key: Key,
         /// No copy of this version or an older one may be served.
         pub version: Version,
@@ -62,9 +57,7 @@ records! {
 
     /// Confirms an invalidation.
     pub struct Ack {
-        /// The invalidation's round.
         pub round: u64,
-        /// The item.
         pub key: Key,
         /// The session whose lease has ended.
         pub holder: Session,
@@ -74,9 +67,7 @@ records! {
 
     /// Turns down a request whose scheme the server does not serve.
     pub struct Refuse {
-        /// The request's id.
         pub id: u64,
-        /// The item.
         pub key: Key,
         /// Whether the scheme needs callbacks and the server is a gateway that gets none itself.
         pub below_polling: bool,

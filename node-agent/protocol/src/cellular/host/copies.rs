@@ -77,7 +77,7 @@ impl Copies {
 
     /// Applies a notice from the host's own HLC, and says whether it is the latest that the host has seen.
     ///
-    /// Each repeats all that is unacknowledged, so one that skips a number also mends the gap.
+    /// Each repeats all that is unacknowledged, so one that skips a number also closes the gap.
     pub fn apply_notice(&mut self, notice: &Notice, vouched: Time) -> bool {
         let Some(own) = self.membership.as_mut().filter(|own| own.home == notice.home) else { return false };
         if notice.number > own.number {

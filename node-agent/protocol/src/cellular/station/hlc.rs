@@ -7,14 +7,14 @@ use hashlink::LinkedHashSet;
 use node_agent_wire::Key;
 use node_agent_wire::cell::{Entries, Home, Notice, Stamp};
 
+use crate::cellular::encoded_size;
 use crate::cellular::log::Log;
-use crate::cellular::weight;
 
-/// Beyond this weight of valid entries, about 1,000 short keys, the one that was fetched longest ago is invalidated.
-const ROOM: usize = 17 * 1024;
+/// Beyond this many bytes of valid entries, about 1,000 short keys, the one that was fetched longest ago is invalidated.
+const MAX_VALID_BYTES: usize = 17 * 1024;
 
-/// Beyond this weight of all entries no copy is listed. A notice must fit in one message with the largest value.
-const MAX_WEIGHT: usize = 19 * 1024;
+/// Beyond this many bytes of all entries no copy is listed. A notice must fit in one message with the largest value.
+const MAX_BYTES: usize = 19 * 1024;
 
 pub(super) struct Hlc {
     pub home: Home,
@@ -24,19 +24,19 @@ pub(super) struct Hlc {
     /// With the number of each invalidation.
     invalid: BTreeMap<Key, u64>,
     number: u64,
-    valid_weight: usize,
-    invalid_weight: usize,
+    valid_bytes: usize,
+    invalid_bytes: usize,
 }
 
 impl Hlc {
     pub fn empty(home: Home) -> Hlc {
         let (valid, invalid) = Default::default();
-        Hlc { home, parent: None, valid, invalid, number: 0, valid_weight: 0, invalid_weight: 0 }
+        Hlc { home, parent: None, valid, invalid, number: 0, valid_bytes: 0, invalid_bytes: 0 }
     }
 
     /// Takes over another HLC's entries, and invalidates those that were written while they were on their way.
     pub fn inherit(home: Home, parent: Home, entries: Entries, log: &Log) -> Hlc {
-        if entries.valid.iter().chain(&entries.invalid).map(weight).sum::<usize>() > MAX_WEIGHT {
+        if entries.valid.iter().chain(&entries.invalid).map(encoded_size).sum::<usize>() > MAX_BYTES {
             return Hlc::empty(home);
         }
         let mut hlc = Hlc { parent: Some(parent), ..Hlc::empty(home) };
@@ -58,12 +58,12 @@ impl Hlc {
         if self.valid.to_back(key) {
             return true;
         }
-        if self.valid_weight + self.invalid_weight + weight(key) > MAX_WEIGHT {
+        if self.valid_bytes + self.invalid_bytes + encoded_size(key) > MAX_BYTES {
             return false;
         }
         self.valid.insert(key.clone());
-        self.valid_weight += weight(key);
-        while self.valid_weight > ROOM
+        self.valid_bytes += encoded_size(key);
+        while self.valid_bytes > MAX_VALID_BYTES
             && let Some(oldest) = self.valid.front().cloned()
         {
             self.invalidate(&oldest);
@@ -75,7 +75,7 @@ impl Hlc {
     pub fn invalidate(&mut self, key: &Key) -> bool {
         let held = self.valid.remove(key);
         if held {
-            self.valid_weight -= weight(key);
+            self.valid_bytes -= encoded_size(key);
             self.mark_invalid(key.clone());
         }
         held
@@ -83,20 +83,20 @@ impl Hlc {
 
     /// Whether the host held any copy.
     pub fn invalidate_all(&mut self) -> bool {
-        let held = std::mem::take(&mut self.valid_weight) > 0;
+        let held = std::mem::take(&mut self.valid_bytes) > 0;
         std::mem::take(&mut self.valid).into_iter().for_each(|key| self.mark_invalid(key));
         held
     }
 
     fn mark_invalid(&mut self, key: Key) {
         self.number += 1;
-        self.invalid_weight += if self.invalid.contains_key(&key) { 0 } else { weight(&key) };
+        self.invalid_bytes += if self.invalid.contains_key(&key) { 0 } else { encoded_size(&key) };
         self.invalid.insert(key, self.number);
     }
 
     pub fn acknowledge(&mut self, number: u64) {
         self.invalid.retain(|_, invalidation| *invalidation > number);
-        self.invalid_weight = self.invalid.keys().map(weight).sum();
+        self.invalid_bytes = self.invalid.keys().map(encoded_size).sum();
     }
 
     /// Whether the host has missed nothing.
@@ -124,7 +124,7 @@ mod tests {
         let listed = (0..1000).filter(|&n| hlc.list(&key(n))).count();
         assert_eq!(listed, hlc.valid.len() + hlc.invalid.len());
         const HEADERS: usize = 512;
-        assert!(listed * weight(&key(0)) + MAX_VALUE + HEADERS <= FRAGMENT_SIZE * usize::from(MAX_FRAGMENTS));
+        assert!(listed * encoded_size(&key(0)) + MAX_VALUE + HEADERS <= FRAGMENT_SIZE * usize::from(MAX_FRAGMENTS));
 
         assert_eq!(hlc.notice(Duration::ZERO).keys[0], key(0));
         hlc.acknowledge(hlc.number);

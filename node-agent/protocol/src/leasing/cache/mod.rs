@@ -8,10 +8,10 @@ use std::time::Duration;
 
 use node_agent_wire::lease::{Refuse, Reply, Request};
 use node_agent_wire::{Item, Key, Message};
-pub(crate) use peers::News;
+pub(crate) use peers::Update;
 
-use super::copies::{Copies, Interest, Replica};
-use super::fetch::{Asker, Attempt, Below, Fetch, Waiter};
+use super::copies::{Copies, ItemState, Replica};
+use super::fetch::{Asker, Attempt, Downstream, Fetch, Waiter};
 use super::gateway::Gateway;
 use super::server::Server;
 use super::{Callbacks, Rules};
@@ -32,7 +32,7 @@ pub(crate) struct Cache {
     last_request: u64,
     gateway: Option<Gateway>,
     /// What the latest input revealed.
-    news: Vec<News>,
+    updates: Vec<Update>,
 }
 
 impl Cache {
@@ -50,13 +50,13 @@ impl Cache {
                 unacknowledged: BTreeMap::new(),
                 timing: setup.timing,
             }),
-            news: Vec::new(),
+            updates: Vec::new(),
             setup,
         }
     }
 
-    fn interest(&mut self, now: Time, key: &Key) -> &mut Interest {
-        self.copies.interest(now, key, || (self.rules.habit)(&self.setup))
+    fn state(&mut self, now: Time, key: &Key) -> &mut ItemState {
+        self.copies.state(now, key, || (self.rules.policy)(&self.setup))
     }
 
     fn ask(&mut self, now: Time, key: Key, asker: Asker, out: &mut Vec<Output>) {
@@ -66,7 +66,7 @@ impl Cache {
         };
         let timing = self.setup.timing;
         let waiter = Waiter { asker, needs: now - timing.at_most(tolerance), deadline: now + timing.deadline };
-        self.interest(now, &key).reads.note(now, 1);
+        self.state(now, &key).reads.note(now, 1);
         if let Some(replica) = self.copies.touch(&key).filter(|held| now < held.expires && waiter.accepts(now, held)) {
             let replica = replica.clone();
             return self.answer(now, &key, waiter.asker, &replica, true, out);
@@ -82,16 +82,16 @@ impl Cache {
     }
 
     fn ask_for_cache(&mut self, now: Time, from: Peer, request: Request, out: &mut Vec<Output>) {
-        if self.gateway.as_ref().is_some_and(|g| g.server.screen(from, &request, self.rules.callbacks, out)) {
-            self.ask(now, request.key.clone(), Asker::Cache(Below { from, request, arrived: now }), out);
+        if self.gateway.as_ref().is_some_and(|g| g.server.accepts(from, &request, self.rules.callbacks, out)) {
+            self.ask(now, request.key.clone(), Asker::Cache(Downstream { from, request, arrived: now }), out);
         }
     }
 
     fn answer(&mut self, now: Time, key: &Key, asker: Asker, replica: &Replica, hit: bool, out: &mut Vec<Output>) {
-        let interest = self.interest(now, key);
-        let previous = std::mem::replace(&mut interest.read, replica.item.version);
+        let state = self.state(now, key);
+        let previous = std::mem::replace(&mut state.read, replica.item.version);
         if previous != 0 {
-            interest.habit.read(previous != replica.item.version);
+            state.policy.read(previous != replica.item.version);
         }
         match (asker, &mut self.gateway) {
             (Asker::Application(ticket), _) => {
@@ -110,8 +110,8 @@ impl Cache {
     fn begin_attempt(&mut self, now: Time, key: &Key) -> Request {
         self.last_request = self.last_request.wrapping_add(1);
         let held = self.copies.peek(key).map_or(Item::ABSENT, |replica| replica.item.clone());
-        let interest = self.interest(now, key);
-        let (lease, read_interval) = (interest.habit.lease(), interest.read_interval(now));
+        let state = self.state(now, key);
+        let (lease, read_interval) = (state.policy.lease(), state.read_interval(now));
         let fetch = self.fetches.entry(key.clone()).or_default();
         let request = Request {
             id: self.last_request,
@@ -170,21 +170,21 @@ impl Cache {
     /// Keeps the copy that a reply brought. Its term runs from `sent`, which is before the server began to count.
     fn adopt(&mut self, now: Time, sent: Time, reply: &Reply, item: Item, overtaken: bool) -> Replica {
         let (key, timing) = (&reply.key, self.setup.timing);
-        let interest = self.interest(now, key);
-        let previous = std::mem::replace(&mut interest.fetched, item.version);
-        let trust = interest.habit.trust(previous != 0 && previous != item.version);
+        let state = self.state(now, key);
+        let previous = std::mem::replace(&mut state.fetched, item.version);
+        let time_to_refresh = state.policy.time_to_refresh(previous != 0 && previous != item.version);
         let vouched = sent - reply.age;
         let term = if overtaken { Duration::ZERO } else { timing.at_most(reply.term) };
         let granted_until = if reply.leased { sent + term } else { vouched + term };
-        let guarded = reply.leased && self.rules.callbacks == Callbacks::Awaited;
+        let awaited = reply.leased && self.rules.callbacks == Callbacks::Awaited;
         let replica = Replica {
             item,
             vouched,
-            expires: granted_until.max(vouched + timing.at_most(trust)),
-            guarded_until: if guarded { granted_until } else { Time::LONG_AGO },
+            expires: granted_until.max(vouched + timing.at_most(time_to_refresh)),
+            leased_until: if awaited { granted_until } else { Time::LONG_AGO },
         };
         if previous != 0 && reply.version > previous {
-            self.news.push(News::Fetched(key.clone()));
+            self.updates.push(Update::Fetched(key.clone()));
             if let Some(gateway) = &mut self.gateway {
                 gateway.server.note_updates(now, key, reply.version - previous);
             }
@@ -201,7 +201,7 @@ impl Cache {
     }
 
     fn on_timer(&mut self, now: Time, out: &mut Vec<Output>) {
-        self.copies.dispose(now);
+        self.copies.expire(now);
         while let Some(key) = self.retries.pop_due(now) {
             let Some(fetch) = self.fetches.get_mut(&key) else { continue };
             for waiter in fetch.waiters.extract_if(.., |waiter| waiter.deadline <= now) {
@@ -223,7 +223,7 @@ impl Cache {
 
 impl Machine for Cache {
     fn handle(&mut self, now: Time, input: Input, out: &mut Vec<Output>) {
-        self.news.clear();
+        self.updates.clear();
         match input {
             Input::Read(ticket, key) => self.ask(now, key, Asker::Application(ticket), out),
             Input::Write(ticket, ..) => out.push(Output::Fail(ticket, Failure::ReadOnly)),

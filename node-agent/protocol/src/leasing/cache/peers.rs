@@ -8,15 +8,15 @@ use crate::Time;
 use crate::leasing::copies::Replica;
 
 /// Something that a cache has learnt from its server.
-pub(crate) enum News {
+pub(crate) enum Update {
     /// An item has a new version.
     Fetched(Key),
     Retired(Retired),
 }
 
 impl Cache {
-    pub(crate) fn take_news(&mut self) -> Vec<News> {
-        std::mem::take(&mut self.news)
+    pub(crate) fn take_updates(&mut self) -> Vec<Update> {
+        std::mem::take(&mut self.updates)
     }
 
     pub(crate) fn held(&self, key: &Key) -> Option<&Item> {
@@ -31,7 +31,7 @@ impl Cache {
     /// Takes a newer value for what is left of the older one's term, in which it is at least as fresh.
     pub(crate) fn replace(&mut self, now: Time, key: &Key, item: Item) {
         let (vouched, expires) = self.copies.peek(key).map_or((Time::LONG_AGO, now), |old| (old.vouched, old.expires));
-        self.interest(now, key).fetched = item.version;
-        self.copies.insert(key, Replica { item, vouched, expires, guarded_until: Time::LONG_AGO });
+        self.state(now, key).fetched = item.version;
+        self.copies.insert(key, Replica { item, vouched, expires, leased_until: Time::LONG_AGO });
     }
 }

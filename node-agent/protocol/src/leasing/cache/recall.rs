@@ -6,7 +6,7 @@ use node_agent_wire::gossip::Retired;
 use node_agent_wire::lease::{Ack, Invalidate};
 use node_agent_wire::{Key, Version};
 
-use super::{Cache, MAX_FETCHES, News};
+use super::{Cache, MAX_FETCHES, Update};
 use crate::leasing::server::Recalled;
 use crate::{Output, Peer, Time};
 
@@ -22,7 +22,7 @@ impl Cache {
     pub(super) fn on_invalidation(&mut self, now: Time, from: SocketAddr, notice: Invalidate, out: &mut Vec<Output>) {
         let (key, version) = (notice.key.clone(), notice.version);
         let was_serving = self.retire(now, &key, version);
-        self.news.push(News::Retired(Retired { round: notice.round, key: key.clone(), version }));
+        self.updates.push(Update::Retired(Retired { round: notice.round, key: key.clone(), version }));
         match &mut self.gateway {
             None => self.acknowledge(now, from, notice, was_serving, out),
             // Caches below may hold leases from this gateway's predecessor, of which it knows nothing.

@@ -17,14 +17,14 @@ use node_agent_wire::lease::Ack;
 use node_agent_wire::{Key, Message, Session, Version};
 
 use super::{Scheme, fcpp};
-use crate::leasing::{Cache, News};
+use crate::leasing::{Cache, Update};
 use crate::{CacheSetup, Gossip, Input, Machine, Output, Peer, Time};
 
 pub(super) const SCHEME: Scheme = Scheme {
     code: 2,
     name: "fcpp-gossip",
     summary: "fcpp, with caches that pass versions, invalidations and values to their peers",
-    cache: Gossiper::start,
+    cache: GossipCache::start,
     ..fcpp::SCHEME
 };
 
@@ -37,7 +37,7 @@ const MAX_GREETINGS: usize = 16;
 /// The first search waits until the server has met the caches that started together.
 const FIRST_SEARCH: Duration = Duration::from_secs(15);
 
-struct Gossiper {
+struct GossipCache {
     cache: Cache,
     switches: Gossip,
     session: Session,
@@ -54,9 +54,9 @@ struct Gossiper {
     tell_at: Option<Time>,
 }
 
-impl Gossiper {
+impl GossipCache {
     fn start(now: Time, scheme: &'static Scheme, setup: CacheSetup) -> Box<dyn Machine> {
-        Box::new(Gossiper {
+        Box::new(GossipCache {
             switches: setup.gossip,
             session: setup.session,
             upstream: setup.upstream,
@@ -172,7 +172,7 @@ impl Gossiper {
     }
 }
 
-impl Machine for Gossiper {
+impl Machine for GossipCache {
     fn handle(&mut self, now: Time, input: Input, out: &mut Vec<Output>) {
         match input {
             Input::Message(_, Message::Peers(peers)) if std::mem::take(&mut self.introduction_due) => {
@@ -189,10 +189,10 @@ impl Machine for Gossiper {
             ) => self.on_peer(now, peer, message, out),
             input => self.cache.handle(now, input, out),
         }
-        for news in self.cache.take_news() {
+        for news in self.cache.take_updates() {
             match news {
-                News::Fetched(key) => self.on_fresh(key, self.upstream),
-                News::Retired(retired) => self.on_retired(retired, self.upstream),
+                Update::Fetched(key) => self.on_fresh(key, self.upstream),
+                Update::Retired(retired) => self.on_retired(retired, self.upstream),
             }
         }
         let gathered = self.retired.len() + self.fresh.len();

@@ -14,7 +14,7 @@ use node_agent_wire::cell::{Data, Handover};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::teeth::{Flaw, flawed};
+use crate::planted::{Mistake, planted};
 use crate::{cache, serving, setup};
 
 /// The server, then the stations, then the hosts. δ is three periods, and so is the window of TS.
@@ -30,16 +30,16 @@ fn network(name: &str, period: u64, stations: usize, hosts: usize) -> Vec<Member
     [server].into_iter().chain((0..stations).map(station)).chain((0..hosts).map(host)).collect()
 }
 
-/// In one storm of four the cells overlap, so that every host hears every station.
-fn storm(seed: u64, members: Vec<Member>) -> Plan {
-    let plan = Plan::hostile(seed, members);
+/// In one run of four the cells overlap, so that every host hears every station.
+fn faulty(seed: u64, members: Vec<Member>) -> Plan {
+    let plan = Plan::faulty(seed, members);
     if seed.is_multiple_of(4) { plan } else { plan.roaming() }
 }
 
-fn weather_storms(name: &str) {
+fn keeps_promises(name: &str) {
     let (mut hits, mut queries) = (0.0, 0.0);
     for seed in seeds() {
-        let run = storm(seed, network(name, 1, 2, 2)).run();
+        let run = faulty(seed, network(name, 1, 2, 2)).run();
         assert_eq!(run.stuck, [0; 0], "seed {seed}: these nodes made no progress");
         let Audit { verdict, figures, .. } = run.audit();
         assert_eq!(verdict, Verdict::Pass, "seed {seed}: {figures:?}");
@@ -52,23 +52,23 @@ fn weather_storms(name: &str) {
 
 #[test]
 fn as_keeps_its_promise() {
-    weather_storms("as");
+    keeps_promises("as");
 }
 
 #[test]
 fn ts_keeps_its_promise() {
-    weather_storms("ts");
+    keeps_promises("ts");
 }
 
 #[test]
 fn at_keeps_its_promise() {
-    weather_storms("at");
+    keeps_promises("at");
 }
 
-fn is_caught(name: &str, role: Role, flaw: Flaw) -> bool {
+fn is_caught(name: &str, role: Role, mistake: Mistake) -> bool {
     (0..200).any(|seed| {
-        let members = network(name, 1, 2, 2).into_iter().map(|m| if m.role == role { flawed(m, flaw) } else { m });
-        storm(seed, members.collect()).run().audit().verdict == Verdict::Fail
+        let members = network(name, 1, 2, 2).into_iter().map(|m| if m.role == role { planted(m, mistake) } else { m });
+        faulty(seed, members.collect()).run().audit().verdict == Verdict::Fail
     })
 }
 
@@ -111,7 +111,7 @@ fn at(seconds: f64) -> Time {
 fn values_fetched(name: &str, sleep: f64, roams: bool) -> usize {
     let mut members = network(name, 1, 2, 1);
     members[0].workload = None;
-    let mut plan = Plan::fair(1, members, Duration::from_secs(200));
+    let mut plan = Plan::lossless(1, members, Duration::from_secs(200));
     plan.items.push(item_key(1));
     plan.faults.push((3, Fault::Sleep, at(50.2)..at(50.2 + sleep)));
     plan.moves.push(Move { at: at(0.0), host: 3, station: 1 });
@@ -148,7 +148,7 @@ fn as_misses_as_often_as_the_model_says() {
                 (workload.items, workload.interval) = (100, if node == 0 { 0.01 / update_rate } else { 120.0 });
             }
         }
-        let mut plan = Plan::fair(1, members, Duration::from_secs_f64(END));
+        let mut plan = Plan::lossless(1, members, Duration::from_secs_f64(END));
         plan.items.extend((1..=100).map(item_key));
         for host in 2..6 {
             let mut start = 0.0;

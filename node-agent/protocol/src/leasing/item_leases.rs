@@ -6,7 +6,7 @@ use std::time::Duration;
 use node_agent_wire::lease::{Invalidate, Request};
 use node_agent_wire::{Key, Session, Version};
 
-use super::roster::{MEMORY, Roster};
+use super::holders::{Holders, RETENTION};
 use crate::rate::Rate;
 use crate::{Output, Peer, Time};
 
@@ -18,7 +18,7 @@ pub(super) struct Lease {
     pub version: Version,
     /// In the past once the lease has expired or been acknowledged away.
     pub until: Time,
-    pub patience: Option<Duration>,
+    pub ack_timeout: Option<Duration>,
     pub resend: bool,
 }
 
@@ -31,7 +31,7 @@ struct Recall {
     resend_at: Time,
 }
 
-pub(super) struct Ledger {
+pub(super) struct ItemLeases {
     pub leases: BTreeMap<Session, Lease>,
     pub updates: Rate,
     /// When a cache last applied for a term. Caches that pull hold no lease, yet need the estimate of w.
@@ -41,9 +41,9 @@ pub(super) struct Ledger {
     recall: Option<Recall>,
 }
 
-impl Ledger {
+impl ItemLeases {
     pub fn new(now: Time, leases: BTreeMap<Session, Lease>) -> Self {
-        Ledger { leases, updates: Rate::new(now), applied: now, refills: BTreeMap::new(), recall: None }
+        ItemLeases { leases, updates: Rate::new(now), applied: now, refills: BTreeMap::new(), recall: None }
     }
 
     pub fn is_recalling(&self) -> bool {
@@ -51,7 +51,8 @@ impl Ledger {
     }
 
     pub fn begin_recall(&mut self, now: Time, round: u64, version: Version) {
-        let wait = |lease: &Lease| lease.patience.map_or(lease.until, |patience| lease.until.min(now + patience));
+        let wait =
+            |lease: &Lease| lease.ack_timeout.map_or(lease.until, |ack_timeout| lease.until.min(now + ack_timeout));
         let live = self.leases.iter().filter(|(_, lease)| lease.until > now);
         let awaited = live.map(|(&session, lease)| (session, wait(lease))).collect();
         self.recall = Some(Recall { round, version, awaited, sends: 0, resend_at: now });
@@ -68,18 +69,18 @@ impl Ledger {
 
     /// Sends the invalidations that are due and gives up on those that are overdue. Returns when to call again, or
     /// `None` if the recall is over.
-    pub fn pursue(
+    pub fn advance_recall(
         &mut self,
         now: Time,
         key: &Key,
         retry: Duration,
-        roster: &mut Roster,
+        holders: &mut Holders,
         out: &mut Vec<Output>,
     ) -> Option<Time> {
         let recall = self.recall.as_mut()?;
         if recall.resend_at <= now {
             for (&holder, &wait_ends) in &recall.awaited {
-                let Some((lease, address)) = self.leases.get(&holder).zip(roster.address(holder)) else { continue };
+                let Some((lease, address)) = self.leases.get(&holder).zip(holders.address(holder)) else { continue };
                 if recall.sends == 0 || (lease.resend && wait_ends > now) {
                     let version = recall.version.max(lease.version);
                     let message = Invalidate { round: recall.round, key: key.clone(), version, holder };
@@ -89,9 +90,9 @@ impl Ledger {
             recall.sends += 1;
             recall.resend_at = now + retry * (1 << recall.sends.saturating_sub(PROMPT_RESENDS).min(3));
         }
-        // A lease that is given up on stays in the ledger, so that the next write tries again.
+        // A lease that is given up on stays recorded, so that the next write tries again.
         for (holder, _) in recall.awaited.extract_if(.., |_, wait_ends| *wait_ends <= now) {
-            roster.note_outcome(holder, true);
+            holders.note_outcome(holder, true);
         }
         let next = recall.awaited.values().min().map(|&first| first.min(recall.resend_at));
         if next.is_none() {
@@ -100,9 +101,9 @@ impl Ledger {
         next
     }
 
-    /// Forgets the caches that have lost interest, and says whether anything is left.
+    /// Forgets the caches that no longer ask, and says whether anything is left.
     pub fn sweep(&mut self, now: Time) -> bool {
-        self.leases.retain(|_, lease| lease.until + MEMORY > now);
-        self.is_recalling() || !self.leases.is_empty() || self.applied + MEMORY > now
+        self.leases.retain(|_, lease| lease.until + RETENTION > now);
+        self.is_recalling() || !self.leases.is_empty() || self.applied + RETENTION > now
     }
 }

@@ -12,12 +12,12 @@ use crate::{Change, Holder, Output, Time};
 const MAX_CACHES: usize = 4096;
 
 /// How long a cache's record outlasts its leases, so that its p_k survives a quiet spell.
-pub(super) const MEMORY: Duration = Duration::from_secs(600);
+pub(super) const RETENTION: Duration = Duration::from_secs(600);
 
 /// The estimate of p_k is a mean over about this many invalidations.
 const MISS_WINDOW: f64 = 20.0;
 
-struct Member {
+struct Entry {
     holder: Holder,
     leased_until: Time,
     /// Whether the store has `holder`.
@@ -27,31 +27,31 @@ struct Member {
     trials: f64,
 }
 
-impl Member {
+impl Entry {
     fn new(holder: Holder, leased_until: Time, stored: bool) -> Self {
-        Member { holder, leased_until, stored, miss: 0.5, trials: 2.0 }
+        Entry { holder, leased_until, stored, miss: 0.5, trials: 2.0 }
     }
 }
 
 #[derive(Default)]
-pub(super) struct Roster {
-    members: BTreeMap<Session, Member>,
+pub(super) struct Holders {
+    entries: BTreeMap<Session, Entry>,
     /// Whether changes are stored. A gateway needs no store: its own lease covers those that it grants.
     durable: bool,
     /// The last cache that was introduced, so that introductions go round.
     cursor: Session,
 }
 
-impl Roster {
+impl Holders {
     pub fn restored(now: Time, holders: &BTreeMap<Session, Holder>) -> Self {
-        let members = holders.iter().map(|(&session, &holder)| (session, Member::new(holder, now + holder.term, true)));
-        Roster { members: members.collect(), durable: true, cursor: 0 }
+        let entries = holders.iter().map(|(&session, &holder)| (session, Entry::new(holder, now + holder.term, true)));
+        Holders { entries: entries.collect(), durable: true, cursor: 0 }
     }
 
-    /// Notes a lease that is about to be granted, unless the roster is full.
+    /// Notes a lease that is about to be granted, unless the table is full.
     pub fn admit(&mut self, now: Time, session: Session, lease: Holder, cap: Duration, out: &mut Vec<Output>) -> bool {
-        let known = self.members.get(&session).map(|member| member.holder);
-        if known.is_none() && self.members.len() >= MAX_CACHES {
+        let known = self.entries.get(&session).map(|entry| entry.holder);
+        if known.is_none() && self.entries.len() >= MAX_CACHES {
             return false;
         }
         let term = match known {
@@ -61,50 +61,50 @@ impl Roster {
             Some(_) => lease.term.saturating_mul(2).min(cap),
         };
         let holder = Holder { term, ..lease };
-        let member = self.members.entry(session).or_insert_with(|| Member::new(holder, now, false));
-        if self.durable && !(member.stored && member.holder == holder) {
+        let entry = self.entries.entry(session).or_insert_with(|| Entry::new(holder, now, false));
+        if self.durable && !(entry.stored && entry.holder == holder) {
             out.push(Output::Store(Change::Holder(session, Some(holder))));
-            member.stored = true;
+            entry.stored = true;
         }
-        member.holder = holder;
-        member.leased_until = member.leased_until.max(now + lease.term);
+        entry.holder = holder;
+        entry.leased_until = entry.leased_until.max(now + lease.term);
         true
     }
 
     pub fn address(&self, session: Session) -> Option<SocketAddr> {
-        self.members.get(&session).map(|member| member.holder.address)
+        self.entries.get(&session).map(|entry| entry.holder.address)
     }
 
     /// p_k, the chance that this cache's acknowledgement does not arrive.
     pub fn miss(&self, session: Session) -> f64 {
-        self.members.get(&session).map_or(0.5, |member| member.miss)
+        self.entries.get(&session).map_or(0.5, |entry| entry.miss)
     }
 
     pub fn note_outcome(&mut self, session: Session, missed: bool) {
-        if let Some(member) = self.members.get_mut(&session) {
-            member.trials = (member.trials + 1.0).min(MISS_WINDOW);
-            member.miss += (f64::from(missed) - member.miss) / member.trials;
+        if let Some(entry) = self.entries.get_mut(&session) {
+            entry.trials = (entry.trials + 1.0).min(MISS_WINDOW);
+            entry.miss += (f64::from(missed) - entry.miss) / entry.trials;
         }
     }
 
     /// The addresses of up to `count` caches other than the asker.
     pub fn introduce(&mut self, asker: SocketAddr, count: usize) -> Vec<SocketAddr> {
-        let round = self.members.range(self.cursor..).chain(self.members.range(..self.cursor));
-        let chosen: Vec<_> = round.filter(|(_, member)| member.holder.address != asker).take(count).collect();
+        let round = self.entries.range(self.cursor..).chain(self.entries.range(..self.cursor));
+        let chosen: Vec<_> = round.filter(|(_, entry)| entry.holder.address != asker).take(count).collect();
         self.cursor = chosen.last().map_or(0, |(session, _)| session.wrapping_add(1));
-        chosen.iter().map(|(_, member)| member.holder.address).collect()
+        chosen.iter().map(|(_, entry)| entry.holder.address).collect()
     }
 
     pub fn is_empty(&self) -> bool {
-        self.members.is_empty()
+        self.entries.is_empty()
     }
 
     pub fn sweep(&mut self, now: Time, out: &mut Vec<Output>) {
         // A restarted source should not wait for caches that hold nothing.
-        for (&session, member) in self.members.iter_mut().filter(|(_, m)| m.stored && m.leased_until <= now) {
+        for (&session, entry) in self.entries.iter_mut().filter(|(_, m)| m.stored && m.leased_until <= now) {
             out.push(Output::Store(Change::Holder(session, None)));
-            member.stored = false;
+            entry.stored = false;
         }
-        self.members.retain(|_, member| member.leased_until + MEMORY > now);
+        self.entries.retain(|_, entry| entry.leased_until + RETENTION > now);
     }
 }

@@ -1,4 +1,4 @@
-//! The storms find the classic mistakes. Each is planted in a sound scheme by a wrapper that alters what it is told.
+//! Faulty runs find the classic mistakes. Each is planted in a sound scheme by a wrapper that alters what it is told.
 
 use std::collections::HashMap;
 use std::time::Duration;
@@ -11,17 +11,17 @@ use node_agent_wire::Message;
 use crate::{cache, serving, setup, source};
 
 /// Alters or swallows an input, knowing the time and when each request was sent.
-pub type Flaw = fn(Time, Input, &HashMap<u64, Time>) -> Option<Input>;
+pub type Mistake = fn(Time, Input, &HashMap<u64, Time>) -> Option<Input>;
 
-struct Flawed {
+struct Planted {
     sound: Box<dyn Machine>,
-    flaw: Flaw,
+    mistake: Mistake,
     sent: HashMap<u64, Time>,
 }
 
-impl Machine for Flawed {
+impl Machine for Planted {
     fn handle(&mut self, now: Time, input: Input, out: &mut Vec<Output>) {
-        if let Some(input) = (self.flaw)(now, input, &self.sent) {
+        if let Some(input) = (self.mistake)(now, input, &self.sent) {
             self.sound.handle(now, input, out);
         }
         for output in out {
@@ -36,21 +36,22 @@ impl Machine for Flawed {
     }
 }
 
-pub fn flawed(member: Member, flaw: Flaw) -> Member {
+pub fn planted(member: Member, mistake: Mistake) -> Member {
     let build = move |now, session, stored: &Stored| {
-        Box::new(Flawed { sound: (member.build)(now, session, stored), flaw, sent: HashMap::new() }) as Box<dyn Machine>
+        Box::new(Planted { sound: (member.build)(now, session, stored), mistake, sent: HashMap::new() })
+            as Box<dyn Machine>
     };
     Member { build: Box::new(build), ..member }
 }
 
 /// Whether one of the seeds that every run of the tests tries shows a broken promise.
 pub fn is_caught(members: impl Fn() -> Vec<Member>) -> bool {
-    (0..200).any(|seed| Plan::hostile(seed, members()).run().audit().verdict == Verdict::Fail)
+    (0..200).any(|seed| Plan::faulty(seed, members()).run().audit().verdict == Verdict::Fail)
 }
 
 #[test]
 fn a_lease_timed_from_receipt() {
-    let from_receipt: Flaw = |now, mut input, sent| {
+    let from_receipt: Mistake = |now, mut input, sent| {
         if let Input::Message(_, Message::Reply(reply)) = &mut input
             && reply.leased
         {
@@ -59,7 +60,7 @@ fn a_lease_timed_from_receipt() {
         Some(input)
     };
     let short = CacheSetup { lease: Some(Duration::from_secs(3)), ..setup(0) };
-    assert!(is_caught(|| vec![source(), flawed(cache("lease", short.clone()), from_receipt)]));
+    assert!(is_caught(|| vec![source(), planted(cache("lease", short.clone()), from_receipt)]));
 }
 
 #[test]
@@ -75,12 +76,12 @@ fn a_source_that_forgets_its_leases() {
 
 #[test]
 fn a_gateway_that_hides_the_age_of_its_copy() {
-    let ageless: Flaw = |_, mut input, _| {
+    let ageless: Mistake = |_, mut input, _| {
         if let Input::Message(_, Message::Reply(reply)) = &mut input {
             reply.age = Duration::ZERO;
         }
         Some(input)
     };
     let gateway = CacheSetup { serving: Some(serving(&["ttr"])), ..setup(0) };
-    assert!(is_caught(|| vec![source(), cache("ttr", gateway.clone()), flawed(cache("ttr", setup(1)), ageless)]));
+    assert!(is_caught(|| vec![source(), cache("ttr", gateway.clone()), planted(cache("ttr", setup(1)), ageless)]));
 }

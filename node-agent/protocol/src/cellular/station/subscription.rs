@@ -14,13 +14,13 @@ use crate::{CacheSetup, Output, Time};
 const MAX_ATTEMPTS: usize = 32;
 
 /// What a message from the server revealed.
-pub(super) enum News {
-    Written(Vec<Key>),
+pub(super) enum Written {
+    Keys(Vec<Key>),
     /// The server restarted, or its log does not reach back far enough: any item may have been written.
-    Lost,
+    Unknown,
 }
 
-pub(super) struct Feed {
+pub(super) struct Subscription {
     pub server: SocketAddr,
     pub period: Duration,
     pub log: Log,
@@ -32,12 +32,12 @@ pub(super) struct Feed {
     next_period: Time,
     retry_at: Option<Time>,
     /// Whether this period's broadcast is still to be made.
-    owed: bool,
+    broadcast_due: bool,
 }
 
-impl Feed {
-    pub fn new(now: Time, period: Duration, setup: &CacheSetup) -> Feed {
-        Feed {
+impl Subscription {
+    pub fn new(now: Time, period: Duration, setup: &CacheSetup) -> Subscription {
+        Subscription {
             server: setup.upstream,
             period,
             log: Log::new(Stamp { server: 0, writes: 0 }),
@@ -47,7 +47,7 @@ impl Feed {
             attempts: VecDeque::new(),
             next_period: now,
             retry_at: None,
-            owed: false,
+            broadcast_due: false,
         }
     }
 
@@ -57,8 +57,8 @@ impl Feed {
     }
 
     /// Whether it is time to broadcast: once a period, as soon as the server has answered.
-    pub fn take_turn(&mut self) -> bool {
-        self.retry_at.is_none() && std::mem::take(&mut self.owed)
+    pub fn take_broadcast(&mut self) -> bool {
+        self.retry_at.is_none() && std::mem::take(&mut self.broadcast_due)
     }
 
     pub fn wake_at(&self) -> Time {
@@ -72,7 +72,7 @@ impl Feed {
         if self.next_period <= now {
             // Periods that passed during a pause are not made up.
             self.next_period = Some(self.next_period + self.period).filter(|at| *at > now).unwrap_or(now + self.period);
-            self.owed = true;
+            self.broadcast_due = true;
         }
         self.follow(now, out);
     }
@@ -94,7 +94,7 @@ impl Feed {
         self.attempts.drain(..=position).next_back().map(|(_, sent)| sent)
     }
 
-    pub fn on_changes(&mut self, now: Time, changes: Changes, out: &mut Vec<Output>) -> Option<News> {
+    pub fn on_changes(&mut self, now: Time, changes: Changes, out: &mut Vec<Output>) -> Option<Written> {
         let Changes { id, since, stamp, changed } = changes;
         let joins = stamp.server == self.log.stamp().server && since <= self.log.stamp().writes;
         match id {
@@ -117,6 +117,6 @@ impl Feed {
                 written.push(change.key);
             }
         }
-        Some(if joins { News::Written(written) } else { News::Lost })
+        Some(if joins { Written::Keys(written) } else { Written::Unknown })
     }
 }
