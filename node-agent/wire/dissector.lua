@@ -8,30 +8,34 @@ local PORTS = { 7300, 7301 }
 local HEADER_SIZE, MOST_FRAGMENTS = 12, 64
 local SCHEMES = {
   "fcpp", "fcpp-gossip", "ttr", "adaptive-ttr", "ttl", "poll", "lease", "push-ack", "callback", "callback-update",
-  "adaptive", "as", "ts", "at",
+  "adaptive", "as", "ts", "at", "budget", "cache-data", "cache-path", "hybrid-cache",
 }
 
 -- A layout is field names in wire order. `name?` follows a flag, and `name*` follows a 16-bit count.
+-- `name!` is a trailer, which is present if the next byte is 1.
 local REQUEST = "id key have scheme max_age lease delta p read_interval"
 
 --- The name and layout of each type.
 ---@type table<integer, [string, string]>
 local FRAMES = {
   [0x01] = { "request", REQUEST },
-  [0x02] = { "reply", "id key version age term leased value?" },
+  [0x02] = { "reply", "id key version age term leased value? metadata!" },
   [0x03] = { "invalidate", "round key version holder" },
   [0x04] = { "ack", "round key holder refill?" },
   [0x05] = { "refuse", "id key below_polling" },
+  [0x06] = { "release", "holder" },
+  [0x07] = { "released", "holder" },
   [0x10] = { "hello", "introduce" },
   [0x11] = { "peers", "addresses*" },
   [0x12] = { "digest", "offer held*" },
   [0x13] = { "rumour", "retired*" },
   [0x14] = { "want", "key" },
-  [0x15] = { "share", "key version value" },
+  [0x15] = { "share", "key version value metadata!" },
+  [0x16] = { "affiliation", "server returned" },
   [0x20] = { "follow", "id stamp period" },
   [0x21] = { "changes", "id? since stamp changed*" },
   [0x22] = { "fetch", "id scheme key have standing?" },
-  [0x23] = { "data", "id key version stamp clock listed notice? value?" },
+  [0x23] = { "data", "id key version stamp clock listed notice? value? metadata!" },
   [0x24] = { "probe", "id standing" },
   [0x25] = { "report", "id? clock notice" },
   [0x26] = { "receipt", "home number" },
@@ -41,6 +45,10 @@ local FRAMES = {
   [0x2a] = { "here", "period" },
   [0x2b] = { "claim", "home" },
   [0x2c] = { "handover", "home entries?" },
+  [0x30] = { "validate", "id key have unsettled" },
+  [0x31] = { "update", "id? key version clock term replaced* value? metadata!" },
+  [0x40] = { "lookup", "id scheme key source asker? hops redirect max_age?" },
+  [0x41] = { "found", "id key age ttl hops version value metadata!" },
   [FRAGMENT] = { "fragment", "transfer index count bytes" },
   [0xf1] = { "missing", "transfer parts" },
   [0xf2] = { "challenge", "nonce returned" },
@@ -54,9 +62,11 @@ local RECORDS = {
   entries = "stamp valid* invalid*",
   held = "key version",
   home = "station serial",
+  metadata = "modified content_type? content_encoding?",
   notice = "home parent? number vouched keys*",
   parent = "station serial",
   refill = REQUEST,
+  replaced = "version clock",
   retired = "round key version",
   stamp = "server writes",
   standing = "home? number former?",
@@ -65,16 +75,17 @@ local RECORDS = {
 --- The other fields, by their kind in KINDS.
 ---@type table<string, string>
 local FIELDS = {
-  address = "addresses former",
+  address = "addresses asker former source",
   bytes = "bytes value",
-  flag = "below_polling introduce leased listed offer returned",
+  flag = "below_polling introduce leased listed offer redirect returned",
   hex = "holder nonce parts server session station",
   key = "invalid key keys valid",
   scheme = "scheme",
-  time = "age clock delta lease max_age period read_interval term vouched",
-  u8 = "count format index",
+  text = "content_encoding content_type",
+  time = "age clock delta lease max_age period read_interval term ttl vouched",
+  u8 = "count format hops index",
   u32 = "current p serial transfer window",
-  u64 = "counter have id number round since version write writes",
+  u64 = "counter have id modified number round since unsettled version write writes",
 }
 
 --- What the Info column leaves to the tree.
@@ -179,6 +190,12 @@ local KINDS = {
     end,
     text = function(range) return range:raw() end,
   },
+  text = {
+    declare = ProtoField.string,
+    prefix = 1,
+    add = function(tree, field, range) tree:add(field, range, range:raw()) end,
+    text = function(range) return range:raw() end,
+  },
   bytes = { declare = ProtoField.bytes, prefix = 4, text = function(range) return "(" .. range:len() .. " bytes)" end },
   address = {
     declare = ProtoField.none,
@@ -225,18 +242,26 @@ function Reader:field(tree, name)
   return kind.text(range)
 end
 
+--- Takes the flag that a field with this mark has before it, and says whether the field follows.
+---@param mark string
+---@return boolean
+function Reader:is_present(mark)
+  if mark == "!" and (self.at >= self.limit or self.tvb(self.at, 1):uint() ~= 1) then return false end
+  return mark == "" or is_set(self:take(1))
+end
+
 --- Adds a layout's fields to the tree, and returns their short form.
 ---@param tree TreeItem
 ---@param layout string
 ---@return string
 function Reader:layout(tree, layout)
   local words = {}
-  for name, mark in layout:gmatch("([%w_]+)([?*]?)") do
+  for name, mark in layout:gmatch("([%w_]+)([?*!]?)") do
     if mark == "*" then
       local count = self:take(2):uint()
       for _ = 1, count do self:field(tree, name) end
       words[#words + 1] = name .. "[" .. count .. "]"
-    elseif mark == "" or is_set(self:take(1)) then
+    elseif self:is_present(mark) then
       local text = self:field(tree, name)
       if not DETAILS[name] then words[#words + 1] = name .. "=" .. text end
     end

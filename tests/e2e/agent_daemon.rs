@@ -25,7 +25,7 @@ fn applications_write_at_the_source_and_read_at_a_cache() {
         assert_eq!(cache.call("GET", "a/b", &format!("if-none-match: \"{}\"\r\n", version - 1), b"").status, 200);
     }
     assert_eq!(cache.put("a/b", "no").status, 405);
-    assert_eq!(source.call("PUT", "a/b", "if-match: \"1\"\r\n", b"no").status, 501);
+    assert_eq!(source.call("PUT", "a/b", "if-match: \"1\"\r\n", b"no").status, 412);
     assert_eq!(source.call("PUT", "a/b", "host: elsewhere.example\r\n", b"no").status, 403);
     assert_eq!(source.get(&"k".repeat(256)).status, 400);
     let audit = lan.audit();
@@ -155,7 +155,7 @@ fn a_workload_is_replayed_from_a_file() {
 }
 
 #[test]
-fn mistakes_are_refused_at_the_start_with_the_mend() {
+fn mistakes_are_refused_at_the_start_with_the_fix() {
     let lan = Lan::new();
     let running = lan.start("running", "source");
     fs::write(lan.path().join("short"), "secret").unwrap();
@@ -165,6 +165,13 @@ fn mistakes_are_refused_at_the_start_with_the_mend() {
     for (words, status, sentence) in [
         (format!("{cache} --scheme poll --serve callback"), 2, "callback below poll is unsafe"),
         (format!("{cache} -p 1.5"), 2, "from 0 to 1"),
+        (format!("{cache} --scheme budget --serve poll"), 2, "cannot pass through a gateway"),
+        (format!("{cache} --prefix a delta=soon"), 2, "--prefix \"a\": for delta, give a time"),
+        (format!("{cache} --prefix a ttl=1"), 2, "is no setting"),
+        (format!("{cache} --prefix a p=1 --prefix a p=0"), 2, "given twice"),
+        (format!("{cache} --scheme fcpp-gossip --prefix a source=127.0.0.1:1"), 2, "all items come from one source"),
+        ("cache --listen 127.0.0.1:0 --source udp://origin".into(), 2, "give HOST or HOST:PORT"),
+        (format!("{source} --scheme as,lease"), 2, "use it alone"),
         (format!("{cache} --key-file short"), 2, "fewer than 16 bytes"),
         (format!("{cache} --replay bad.csv"), 2, "bad.csv, line 3"),
         (format!("source --listen {}", running.udp), 3, "--listen"),

@@ -1,6 +1,6 @@
 //! The agent on the emulator: real processes, real packets, lossy hops.
 
-use crate::support::{Run, TestDir};
+use crate::support::{Run, TestDir, wait_until};
 
 /// A source at one end of a line of relays, each in range of only the next, and then `rest`.
 fn chain(settings: &str, source: &str, rest: &str) -> String {
@@ -149,4 +149,95 @@ fn gossiping_caches_find_their_nearest_peer_by_hops() {
         records.filter(|record| record["message"] == "want" && record["t"].as_f64() > Some(80.0)).count()
     });
     assert!(wants[0] > 0 && wants[1] > 0 && wants[2] == 0, "{wants:?}");
+}
+
+/// The relays run no agent and only forward. `other` belongs to a second source, whose lookups `near` must pass on.
+#[test]
+fn forwarders_take_lookups_off_the_real_route() {
+    let reader = |name: &str, x: u32, y: u32, source: &str| {
+        format!(
+            "[[nodes]]\nname = '{name}'\nposition = [{x}, {y}]\n\
+             run = 'node-agent cache --source {source} --scheme {{{{ scheme }}}} --http --deadline 60 --retry 20'\n"
+        )
+    };
+    let readers =
+        [reader("near", 90, 30, "source"), reader("left", 115, 5, "source"), reader("right", 115, 55, "source")];
+    let nodes = "[[nodes]]\nname = 'second'\nposition = [0, 60]\nrun = 'node-agent source --items 1 --value-size 9'\n\
+                 [[nodes]]\nname = 'source'\nposition = [0, 30]\nrun = 'node-agent source --items 1 --ttl 1h'\n\
+                 [[nodes]]\nname = 'relay'\ncount = 2\nplacement = { layout = 'line', origin = [30, 30], spacing = 30 }\n";
+    let scenario = format!(
+        "area = [200, 100]\nvars = {{ scheme = '' }}\nradio = {{ range = 40, loss = 0 }}\n{nodes}{}{}{}",
+        readers.concat(),
+        reader("last", 129, 30, "source"),
+        reader("other", 128, 31, "second"),
+    );
+    // How many of the three readers are answered by the source, and how many by a reader before them.
+    for (scheme, from_source, from_readers) in
+        [("ttl", 3, 0), ("cache-data", 2, 0), ("cache-path", 1, 2), ("hybrid-cache", 1, 0)]
+    {
+        let dir = TestDir::new();
+        let live = dir.start(&scenario, &["--set", &format!("scheme={scheme}")]).ready();
+        let get = |node| dir.hoptap(&["exec", node, "--", "node-agent", "get", "item1"]);
+        for node in ["source", "second", "near", "left", "right", "last", "other"] {
+            wait_until("the agent listens", || {
+                dir.read(&format!("run1/nodes/{node}/stderr.log")).contains("listening")
+            });
+        }
+        assert_eq!(["left", "right", "last", "other"].map(|node| get(node).ok().len()), [64, 64, 64, 9], "{scheme}");
+        let run = live.interrupt();
+        let sent = |node: &str, names: &[&str]| {
+            let history = run.read(&format!("nodes/{node}/history.jsonl"));
+            names.iter().map(|name| history.matches(&format!(r#""message":"{name}""#)).count()).sum::<usize>()
+        };
+        assert_eq!(
+            [sent("source", &["found", "reply"]), sent("left", &["found"]) + sent("right", &["found"])],
+            [from_source, from_readers],
+            "{scheme}"
+        );
+    }
+}
+
+#[test]
+fn gossip_stays_within_its_deployment() {
+    let deployment = |name: &str, size| {
+        format!(
+            r#"
+            [[nodes]]
+            name = "{name}"
+            run = '''node-agent source --update-interval 3 --value-size {size} --no-fsync {CLOCK}'''
+
+            [[nodes]]
+            name = "{name}-cache"
+            count = 2
+            run = '''node-agent cache --source {name} --scheme fcpp-gossip --query-interval 1 --gossip-nearest 0 \
+                --gossip-discovery 5 {CLOCK}'''
+            "#
+        )
+    };
+    let audit = |name| format!("{name} = 'cd {{{{ run_dir }}}}/nodes; node-agent audit --exit-zero {name}*'\n");
+    let scenario = format!(
+        "duration = 120\ntime_scale = 15\narea = [10, 10]\nradio = {{ loss = 0 }}\n[analysis]\n{}{}{}{}",
+        audit("live"),
+        audit("staging"),
+        deployment("live", 20),
+        deployment("staging", 30),
+    );
+    let dir = TestDir::new();
+    let run = dir.run(&scenario, &[]);
+    for name in ["live", "staging"] {
+        assert!(
+            run.metric(&format!("{name}.broken_promises")) == 0.0
+                && run.metric(&format!("{name}.sent.share.messages")) > 5.0
+        );
+    }
+}
+
+#[test]
+fn budget_keeps_p_in_every_prefix_for_less_than_fcpp_sends() {
+    let dir = TestDir::new();
+    let runs = ["scheme=fcpp", "scheme=budget"]
+        .map(|scheme| dir.start("fcpp", &["--set", scheme, "--set", "duration=20min", "--set", "expect=[]"]));
+    let [fcpp, budget] = runs.map(|run| run.finish().passed());
+    assert!(budget.metric("cache.lowest_p") >= 0.9 && budget.metric("cache.stale_reads") > 0.0);
+    assert!(budget.metric("hops_per_update") < 0.8 * fcpp.metric("hops_per_update"));
 }

@@ -5,7 +5,7 @@
 
 use std::net::SocketAddr;
 
-use node_agent_wire::{Datagram, DecodeError, Frame, Item, Message, SharedKey, gossip, link};
+use node_agent_wire::{Datagram, DecodeError, Frame, Item, Message, Metadata, SharedKey, gossip, link};
 
 use crate::support::wireshark::{at_home, installed, output, rows, tshark};
 use crate::support::{TestDir, wait_until};
@@ -49,6 +49,22 @@ fn samples() -> Vec<Frame> {
     for code in (0..=u8::MAX).filter(is_type).filter(|code| *code != 0xf0) {
         frames.extend(grow(code).unwrap_or_else(|| panic!("no sample of type {code:#x} can be grown; write one")));
     }
+    // A trailer may be left out, so none is ever grown.
+    let metadata =
+        Metadata { modified: 7, content_type: "text/plain".parse().ok(), content_encoding: "gzip".parse().ok() };
+    let described = frames.iter().cloned().filter_map(|mut frame| {
+        let Frame::Message(message) = &mut frame else { return None };
+        *match message {
+            Message::Reply(reply) => &mut reply.metadata,
+            Message::Data(data) => &mut data.metadata,
+            Message::Update(update) => &mut update.metadata,
+            Message::Share(share) => &mut share.item.metadata,
+            Message::Found(found) => &mut found.item.metadata,
+            _ => return None,
+        } = metadata.clone().into();
+        Some(frame)
+    });
+    frames.extend(described.collect::<Vec<_>>());
     assert!(Message::TYPES.iter().all(|(_, name)| frames.iter().any(|frame| frame.name() == *name)));
     frames
 }
@@ -140,7 +156,7 @@ fn every_field_of_every_type_is_decoded_on_any_port_sealed_or_not() {
 
 #[test]
 fn fragments_are_put_together_in_any_order() {
-    let item = Item { version: 3, value: vec![b'v'; 3000].into() };
+    let item = Item::new(3, vec![b'v'; 3000].into());
     let whole = Message::from(gossip::Share { key: "café/menu".parse().unwrap(), item }).encode();
     let parts: Vec<_> = whole.chunks(link::FRAGMENT_SIZE).collect();
     let fragment =
@@ -154,6 +170,8 @@ fn fragments_are_put_together_in_any_order() {
 fn broken_datagrams_are_marked_and_foreign_ones_left_alone() {
     let cut = |whole: Vec<u8>| (HEADER.len() + 1..whole.len()).map(move |length| whole[..length].to_vec());
     let mut broken: Vec<_> = samples().into_iter().map(plain).flat_map(cut).collect();
+    // One that ends just before its trailer is whole.
+    broken.retain(|bytes| Datagram::decode(bytes, None).is_err());
     broken.extend([&b"\xee"[..], b"\x10\x02", b"\x10\x01\x07"].map(|body| [HEADER, body].concat()));
     let count = broken.len();
     let dir = capture(7300, broken.into_iter().chain([b"NAMES of another protocol".to_vec()]));

@@ -96,6 +96,7 @@ fn the_deb_and_the_tarball_install_all_their_parts() {
              dpkg() {{ command dpkg --admindir /tmp/dpkg --log /tmp/dpkg.log --path-include '*' \"$@\" 2>&1; }}
              dpkg --install dist/*.deb | tail
              prefix=/usr; {parts}
+             test -s /usr/lib/systemd/system/node-agent.service
              grep userns /etc/apparmor.d/hoptap
              as_user env HOME=/tmp tshark -G plugins
              dpkg --remove hoptap | tail

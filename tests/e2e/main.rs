@@ -7,7 +7,11 @@ mod support;
 
 mod agent_daemon;
 mod agent_emulated;
+mod agent_http;
+mod agent_operations;
+mod agent_release;
 mod agent_sleep;
+mod agent_store;
 mod browser;
 mod capture;
 mod containers;

@@ -29,9 +29,17 @@ impl Percentiles {
 /// The judgement of a set of histories. It serialises to the JSON that `node-agent audit` prints.
 #[derive(Debug, Serialize)]
 pub struct Audit {
-    /// `Fail` if any promise was broken, else `Unknown` if any has no answered read to show.
+    /// `Fail` if a promise was broken or a version reused; `Unknown` if one has no answered read or records are lost.
     pub verdict: Verdict,
     pub broken_promises: usize,
+    /// Writes that gave an item a version that it had had before.
+    pub reused_versions: usize,
+    /// The places at which an agent could not write its records.
+    pub gaps: usize,
+    /// Reads that are left out, since the source's records of their time are gone.
+    pub unjudged: usize,
+    /// The least consistent share in any prefix of any node's answers under one promise, the warm-up included.
+    pub lowest_p: Option<f64>,
     /// Over all nodes.
     #[serde(flatten)]
     pub figures: Figures,
@@ -66,7 +74,9 @@ impl Audit {
         let figures = Figures::of(&history.reads);
         let promises = judge(&history.reads);
         let count = |verdict| promises.iter().filter(|kept| kept.verdict == verdict).count();
-        let verdict = match (count(Verdict::Fail), count(Verdict::Unknown), count(Verdict::Pass)) {
+        // With a reused version no promise can be shown to have been kept, and whoever gates on this count must see it.
+        let broken_promises = count(Verdict::Fail).max(history.reused_versions.min(1));
+        let verdict = match (broken_promises, count(Verdict::Unknown) + history.gaps, count(Verdict::Pass)) {
             (1.., ..) => Verdict::Fail,
             (0, 0, 1..) => Verdict::Pass,
             _ => Verdict::Unknown,
@@ -81,7 +91,11 @@ impl Audit {
         let waited = history.updates.iter().map(|update| (update.at - update.asked) * 1e3);
         Ok(Audit {
             verdict,
-            broken_promises: count(Verdict::Fail),
+            broken_promises,
+            reused_versions: history.reused_versions,
+            gaps: history.gaps,
+            unjudged: history.unjudged,
+            lowest_p: history.lowest_p,
             ideal: Ideal::of(&history),
             updates: history.updates.len(),
             update_delay_ms: per(waited.sum(), history.updates.len()),

@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use node_agent_history::{Event, FILE_NAME, FORMAT, Record};
+use node_agent_history::{Event, FILE_NAME, FORMAT, Record, rotated};
 
 use crate::Error;
 
-/// Reads the named files, and every `history.jsonl` under the named folders.
+/// Reads the named files, and every `history.jsonl` under the named folders, each after the one that it succeeds.
 pub fn load(paths: &[PathBuf]) -> Result<Vec<Record>, Error> {
     let mut files = Vec::new();
     for path in paths {
@@ -28,6 +28,8 @@ pub fn load(paths: &[PathBuf]) -> Result<Vec<Record>, Error> {
 
 fn find(path: &Path, files: &mut Vec<PathBuf>) -> io::Result<()> {
     if !fs::metadata(path)?.is_dir() {
+        let rotated = rotated(path);
+        files.extend(rotated.is_file().then_some(rotated));
         files.push(path.into());
         return Ok(());
     }

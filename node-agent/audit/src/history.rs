@@ -1,9 +1,9 @@
 //! Records sorted into reads, updates and traffic.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::AddAssign;
 
-use node_agent_history::{Event, Promise, Record, Role};
+use node_agent_history::{Break, Event, Promise, Record, Role};
 use serde::Serialize;
 
 use crate::Error;
@@ -71,6 +71,8 @@ pub(crate) struct Node<'a> {
     open: BTreeMap<u64, usize>,
     /// When its current run last asked for each item and got it.
     asked: BTreeMap<&'a str, f64>,
+    /// Whether records of its current run are missing, so that an outcome may have no query.
+    is_partial: bool,
 }
 
 pub(crate) struct Update {
@@ -86,7 +88,20 @@ pub(crate) struct History<'a> {
     pub sent: BTreeMap<&'a str, Traffic>,
     pub rejected: BTreeMap<&'a str, u64>,
     pub timeline: Timeline,
-    source: Option<&'a str>,
+    /// Writes that gave an item a version that it had had before, which makes a read of it prove nothing.
+    pub reused_versions: usize,
+    /// The places at which an agent could not write its records.
+    pub gaps: usize,
+    /// Reads from before the sources' records begin, or from within δ of that.
+    pub unjudged: usize,
+    /// The least consistent share of any node's first so many answers under one promise.
+    pub lowest_p: Option<f64>,
+    /// The keys that each source has had.
+    sources: BTreeMap<&'a str, BTreeSet<&'a str>>,
+    /// Since when the writes are known, if not from the beginning.
+    known_from: Option<f64>,
+    /// Positions among the reads, in the order of their answers.
+    answered: Vec<usize>,
 }
 
 impl<'a> History<'a> {
@@ -96,47 +111,104 @@ impl<'a> History<'a> {
         for record in records {
             history.add(record, record.t >= from)?;
         }
-        history.source.ok_or(Error::NoSource)?;
+        history.check_sources()?;
+        history.judge_reads();
+        history.lowest_p = history.lowest_share();
         history.reads.retain(|read| read.asked >= from);
-        for read in &mut history.reads {
-            if let Outcome::Answered(answer) = &mut read.outcome {
-                let staleness = history.timeline.staleness(read.key, answer.version, read.asked, answer.at);
-                answer.staleness = staleness.unwrap_or(f64::INFINITY);
-            }
-        }
+        let (asked, known_from) = (history.reads.len(), history.known_from);
+        history.reads.retain(|read| known_from.is_none_or(|known| read.asked > known + read.promise.delta));
+        history.unjudged = asked - history.reads.len();
         Ok(history)
     }
 
-    fn add(&mut self, Record { t, node: name, event }: &'a Record, counted: bool) -> Result<(), Error> {
-        if let Event::Start { role, scheme, promise, .. } = event {
-            let sent = self.nodes.get(name.as_str()).map_or_else(Traffic::default, |node| node.sent);
-            let (open, asked) = Default::default();
-            self.nodes.insert(name, Node { role: *role, scheme, promise: *promise, sent, open, asked });
-            if *role == Role::Source {
-                if let Some(other) = self.source.replace(name).filter(|other| other != name) {
-                    return Err(Error::TwoSources(other.into(), name.clone()));
+    /// Several sources can be judged together if each has items, and no item that was read is at two.
+    fn check_sources(&self) -> Result<(), Error> {
+        let read: BTreeSet<_> = self.reads.iter().map(|read| read.key).collect();
+        for (position, (one, keys)) in self.sources.iter().enumerate() {
+            for (other, others) in self.sources.iter().skip(position + 1) {
+                if keys.is_empty() || others.is_empty() || keys.intersection(others).any(|key| read.contains(key)) {
+                    return Err(Error::TwoSources(one.to_string(), other.to_string()));
                 }
-                self.timeline.restart(*t);
             }
+        }
+        if self.sources.is_empty() { Err(Error::NoSource) } else { Ok(()) }
+    }
+
+    fn judge_reads(&mut self) {
+        for read in &mut self.reads {
+            if let Outcome::Answered(answer) = &mut read.outcome {
+                let staleness = self.timeline.staleness(read.key, answer.version, read.asked, answer.at);
+                let earlier = self.known_from.filter(|_| self.timeline.may_precede(read.key, answer.version));
+                answer.staleness = staleness.or(earlier.map(|known| read.asked - known)).unwrap_or(f64::INFINITY);
+            }
+        }
+    }
+
+    /// It counts from each node's first answer, so it has no value if any record is missing.
+    fn lowest_share(&self) -> Option<f64> {
+        if self.known_from.is_some() || self.nodes.values().any(|node| node.is_partial) {
+            return None;
+        }
+        let mut counts = BTreeMap::<_, (u32, u32)>::new();
+        let shares = self.answered.iter().map(|&position| {
+            let read = &self.reads[position];
+            let (consistent, all) =
+                counts.entry((read.node, read.promise.delta.to_bits(), read.promise.p.to_bits())).or_default();
+            (*consistent, *all) = (*consistent + u32::from(!read.is_stale()), *all + 1);
+            f64::from(*consistent) / f64::from(*all)
+        });
+        shares.min_by(f64::total_cmp)
+    }
+
+    fn on_start(&mut self, t: f64, name: &'a str, mut node: Node<'a>, after: Option<Break>) {
+        let known = self.nodes.get(name);
+        if after == Some(Break::Rotation) && known.is_some() {
+            return;
+        }
+        (node.sent, node.is_partial) = (known.map(|known| known.sent).unwrap_or_default(), after.is_some());
+        if node.role == Role::Source {
+            // A source has only the items that it goes on to declare.
+            for key in self.sources.entry(name).or_default().iter() {
+                self.timeline.set(key, t, 0);
+            }
+            if after.is_some() {
+                self.known_from = Some(self.known_from.map_or(t, |known| known.max(t)));
+            }
+        }
+        self.nodes.insert(name, node);
+    }
+
+    fn add(&mut self, Record { t, node: name, event }: &'a Record, counted: bool) -> Result<(), Error> {
+        if let Event::Start { role, scheme, promise, after, .. } = event {
+            let (sent, open, asked) = Default::default();
+            let node = Node { role: *role, scheme, promise: *promise, sent, open, asked, is_partial: false };
+            self.on_start(*t, name, node, *after);
+            self.gaps += usize::from(counted && *after == Some(Break::Gap));
         }
         let node = self.nodes.get_mut(name.as_str()).ok_or_else(|| Error::NoStart(name.clone()))?;
         match event {
-            Event::Holds { key, version } => self.timeline.set(key, *t, *version),
-            Event::Update { key, version, asked } => {
-                self.timeline.set(key, *t, *version);
-                self.updates.extend(counted.then_some(Update { asked: *asked, at: *t }));
+            Event::Holds { key, version } | Event::Update { key, version, .. } => {
+                // Two sources may have started in the same microsecond, so only a source's own versions can be reused.
+                let is_own = !self.sources.entry(name).or_default().insert(key);
+                let is_reused = self.timeline.set(key, *t, *version) && is_own;
+                if let Event::Update { asked, .. } = *event {
+                    self.reused_versions += usize::from(is_reused);
+                    self.updates.extend(counted.then_some(Update { asked, at: *t }));
+                }
             }
-            Event::Query { id, key } => {
+            Event::Query { id, key, promise } => {
                 node.open.insert(*id, self.reads.len());
-                let outcome = Outcome::Interrupted;
-                self.reads.push(Read { node: name, key, promise: node.promise, asked: *t, previous: None, outcome });
+                let (promise, outcome) = (promise.unwrap_or(node.promise), Outcome::Interrupted);
+                self.reads.push(Read { node: name, key, promise, asked: *t, previous: None, outcome });
             }
+            Event::Answer { id, .. } | Event::Fail { id, .. } if node.is_partial && !node.open.contains_key(id) => {}
             Event::Answer { id, .. } | Event::Fail { id, .. } => {
                 let position = node.open.remove(id).ok_or_else(|| Error::NoQuery(name.clone(), *id))?;
                 self.reads[position].outcome = match *event {
                     Event::Answer { version, hit, .. } => {
                         let read = &mut self.reads[position];
                         read.previous = node.asked.insert(read.key, read.asked);
+                        self.answered.push(position);
                         Outcome::Answered(Answer { at: *t, version, hit, staleness: 0.0 })
                     }
                     _ => Outcome::Failed,

@@ -46,6 +46,6 @@ pub enum Error {
     #[error("none of the histories is a source's, so no read can be judged; add the source's history")]
     NoSource,
     /// Versions of different sources cannot be told apart.
-    #[error("both {0} and {1} are sources; audit each with its own caches")]
+    #[error("both {0} and {1} are sources, and not of different items; audit each with its own caches")]
     TwoSources(String, String),
 }

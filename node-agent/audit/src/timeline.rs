@@ -1,21 +1,24 @@
 //! When each version of each item was the source's current one.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 #[derive(Default)]
 pub(crate) struct Timeline {
     /// For each item, the instants at which its version changed. Before the first it had version 0.
     changes: BTreeMap<String, Vec<(f64, u64)>>,
+    seen: BTreeMap<String, BTreeSet<u64>>,
 }
 
 impl Timeline {
-    pub fn set(&mut self, key: &str, at: f64, version: u64) {
+    /// Says whether the item has had this version before.
+    pub fn set(&mut self, key: &str, at: f64, version: u64) -> bool {
         self.changes.entry(key.into()).or_default().push((at, version));
+        version != 0 && !self.seen.entry(key.into()).or_default().insert(version)
     }
 
-    /// A source has only the items that it goes on to declare.
-    pub fn restart(&mut self, at: f64) {
-        self.changes.values_mut().for_each(|changes| changes.push((at, 0)));
+    /// Whether the version may be from before the timeline begins: the item has since had a higher one, or none.
+    pub fn may_precede(&self, key: &str, version: u64) -> bool {
+        self.seen.get(key).and_then(BTreeSet::last).is_none_or(|highest| version < *highest)
     }
 
     pub fn version_at(&self, key: &str, at: f64) -> u64 {

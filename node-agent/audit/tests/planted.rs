@@ -142,3 +142,74 @@ fn the_ideal_scheme_misses_only_new_and_written_items() {
     assert_eq!(whole.ideal.query_delay_ms, Some(250.0));
     assert_eq!(audit_text(&text(&histories), 4.0).unwrap().ideal.miss_ratio, Some(1.0 / 3.0));
 }
+
+fn update(t: f64, version: u64) -> Value {
+    json!({"t": t, "node": "source", "event": "update", "key": "k", "version": version, "asked": t})
+}
+
+fn resumed(mut start: Value, after: &str) -> Value {
+    start["after"] = after.into();
+    start
+}
+
+#[test]
+fn a_version_that_is_given_out_twice_fails_the_audit() {
+    let restored = |version| vec![start(20.0, "source", 0.0, 1.0), holds(20.0, 1), update(21.0, version)];
+    let judged = |version| audit(&[source(), restored(version), cache("a", 0.0, 1.0, &[(22.0, 22.0, version)])]);
+    assert_eq!((judged(2).verdict, judged(2).reused_versions, judged(2).broken_promises), (Verdict::Fail, 1, 1));
+    assert_eq!(judged(3).verdict, Verdict::Pass);
+}
+
+#[test]
+fn a_deleted_item_is_absent_until_it_is_written_again() {
+    let stale = |read| {
+        audit(&[source(), vec![update(20.0, 0), update(30.0, 3)], cache("a", 0.0, 1.0, &[read])]).figures.stale_reads
+    };
+    assert_eq!([(21.0, 21.0, 0), (21.0, 21.0, 2), (31.0, 31.0, 0)].map(stale), [0, 1, 1]);
+}
+
+#[test]
+fn the_lowest_p_is_that_of_the_worst_prefix_at_any_one_node() {
+    let reads = [(2.0, 2.0, 1), (20.0, 20.0, 1), (21.0, 21.0, 2), (22.0, 22.0, 2)];
+    let audit = audit(&[source(), cache("a", 0.0, 0.7, &reads), cache("b", 0.0, 0.7, &[(2.0, 2.0, 1); 9])]);
+    assert_eq!((audit.verdict, audit.lowest_p), (Verdict::Pass, Some(0.5)));
+}
+
+#[test]
+fn a_query_may_have_a_promise_of_its_own() {
+    let mut reads = cache("a", 100.0, 1.0, &[(20.0, 20.0, 1), (21.0, 21.0, 1)]);
+    reads[3]["promise"] = json!({"delta": 1, "p": 1});
+    let verdicts: Vec<_> = audit(&[source(), reads]).promises.iter().map(|kept| kept.verdict).collect();
+    assert_eq!(verdicts, [Verdict::Fail, Verdict::Pass]);
+}
+
+#[test]
+fn sources_of_different_items_are_judged_together() {
+    let other = |key| {
+        vec![
+            start(15.0, "source2", 0.0, 1.0),
+            json!({"t": 15, "node": "source2", "event": "holds", "key": key, "version": 1}),
+        ]
+    };
+    let judged = |key| audit_text(&text(&[source(), other(key), cache("a", 0.0, 1.0, &[(20.0, 20.0, 2)])]), 0.0);
+    assert_eq!(judged("other").unwrap().verdict, Verdict::Pass);
+    assert!(judged("k").unwrap_err().contains("both source and source2"));
+}
+
+#[test]
+fn a_history_whose_beginning_was_rotated_away_is_judged_from_where_it_begins() {
+    let rest = vec![resumed(start(30.0, "source", 0.0, 1.0), "rotation"), holds(30.0, 2)];
+    let judged = |first: Vec<Value>, read| audit(&[first, rest.clone(), cache("a", 5.0, 1.0, &[(2.0, 2.0, 1), read])]);
+    let (good, old) = ((40.0, 40.0, 2), (40.0, 40.0, 1));
+    assert_eq!((judged(vec![], good).verdict, judged(vec![], good).unjudged), (Verdict::Pass, 1));
+    assert_eq!((judged(source(), good).verdict, judged(source(), good).unjudged), (Verdict::Pass, 0));
+    assert_eq!(judged(vec![], old).verdict, Verdict::Fail);
+}
+
+#[test]
+fn lost_records_give_no_pass() {
+    let later = cache("a", 0.0, 1.0, &[(31.0, 31.0, 2)]);
+    let gap = vec![resumed(start(30.0, "a", 0.0, 1.0), "gap"), later[2].clone()];
+    let text = text(&[source(), cache("a", 0.0, 1.0, &[(2.0, 2.0, 1)]), gap, later[1..].into()]);
+    assert_eq!([0.0, 30.5].map(|from| audit_text(&text, from).unwrap().verdict), [Verdict::Unknown, Verdict::Pass]);
+}

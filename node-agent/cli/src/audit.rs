@@ -28,6 +28,12 @@ impl Options {
         let audit = Audit::of(&records, from).map_err(Error::input)?;
         print(layout(&serde_json::to_value(&audit).map_err(Error::host)?).as_bytes())?;
         match audit.verdict {
+            Verdict::Fail if !self.exit_zero && audit.reused_versions > 0 => Err(Error::failed(
+                "the source gave a version out twice, so caches may serve a dead value; restart the caches",
+            )),
+            Verdict::Unknown if !self.exit_zero && audit.gaps > 0 => {
+                Err(Error::failed("an agent could not write all of its history; judge what came after with --from"))
+            }
             Verdict::Fail if !self.exit_zero => {
                 Err(Error::failed("a promise was broken; the report lists the worst stale reads"))
             }

@@ -1,4 +1,4 @@
-//! `node-agent get` and `put`, which call an agent's HTTP interface.
+//! `node-agent get`, `put` and `delete`, which call an agent's HTTP interface.
 
 use std::ffi::OsString;
 use std::io::{self, Read};
@@ -6,9 +6,9 @@ use std::os::unix::ffi::OsStringExt;
 use std::time::Duration;
 
 use clap::Args;
-use node_agent_wire::{Key, MAX_VALUE};
+use node_agent_wire::{Key, MAX_VALUE, Version};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-use ureq::http::{Request, Response, header};
+use ureq::http::{HeaderName, Request, Response, header};
 
 use crate::values::{self, HTTP_PORT};
 use crate::{Error, print};
@@ -25,6 +25,31 @@ pub struct Put {
     item: Target,
     /// At most 64 KiB [default: standard input]
     value: Option<OsString>,
+    /// The media type that readers are told
+    #[arg(long, value_name = "TYPE")]
+    content_type: Option<Key>,
+    /// Write only if the item has this version; 0 if it must not exist
+    #[arg(long, value_name = "VERSION")]
+    if_version: Option<Version>,
+}
+
+#[derive(Args)]
+pub struct Delete {
+    #[command(flatten)]
+    item: Target,
+    /// Delete only if the item has this version
+    #[arg(long, value_name = "VERSION")]
+    if_version: Option<Version>,
+}
+
+fn condition(version: Version) -> (HeaderName, String) {
+    if version == 0 { (header::IF_NONE_MATCH, "*".into()) } else { (header::IF_MATCH, format!("\"{version}\"")) }
+}
+
+impl Delete {
+    pub fn run(self) -> Result<(), Error> {
+        self.item.call("DELETE", self.if_version.map(condition), Vec::new()).map(drop)
+    }
 }
 
 #[derive(Args)]
@@ -41,7 +66,7 @@ struct Target {
 
 impl Get {
     pub fn run(self) -> Result<(), Error> {
-        print(self.item.call("GET", Vec::new())?.body())
+        print(self.item.call("GET", None, Vec::new())?.body())
     }
 }
 
@@ -57,7 +82,8 @@ impl Put {
                 "a value may have at most {MAX_VALUE} bytes; split it over several keys"
             )));
         }
-        let response = self.item.call("PUT", value)?;
+        let content_type = self.content_type.as_ref().map(|kind| (header::CONTENT_TYPE, kind.to_string()));
+        let response = self.item.call("PUT", content_type.into_iter().chain(self.if_version.map(condition)), value)?;
         let etag = response.headers().get(header::ETAG).and_then(|etag| etag.to_str().ok());
         let version =
             etag.ok_or_else(|| Error::failed("the answer has no version; check that --http names an agent"))?;
@@ -76,10 +102,16 @@ impl Target {
         }
     }
 
-    fn call(&self, method: &str, body: Vec<u8>) -> Result<Response<Vec<u8>>, Error> {
+    fn call(
+        &self,
+        method: &str,
+        headers: impl IntoIterator<Item = (HeaderName, String)>,
+        body: Vec<u8>,
+    ) -> Result<Response<Vec<u8>>, Error> {
         let authority = self.authority();
         let url = format!("http://{authority}/items/{}", utf8_percent_encode(self.key.as_str(), NON_ALPHANUMERIC));
-        let request = Request::builder().method(method).uri(url).body(body);
+        let head = Request::builder().method(method).uri(url);
+        let request = headers.into_iter().fold(head, |head, (name, value)| head.header(name, value)).body(body);
         let request =
             request.map_err(|_| Error::input(format!("{} is no address; give PORT or HOST:PORT", self.http)))?;
         let config = ureq::Agent::config_builder().http_status_as_error(false).max_redirects(0).proxy(None);

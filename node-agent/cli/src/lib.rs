@@ -6,9 +6,12 @@ mod audit;
 mod cache;
 mod cell;
 mod client;
+mod forwarding;
 mod generate;
+mod gossip;
 mod model;
 mod node;
+mod prefixes;
 mod serving;
 mod source;
 mod values;
@@ -41,6 +44,8 @@ enum Command {
     Get(client::Get),
     /// Write an item at the source and print its version
     Put(client::Put),
+    /// Delete an item at the source
+    Delete(client::Delete),
     /// Judge histories and print the figures as JSON
     Audit(audit::Options),
     /// Print the papers' closed forms for given parameters
@@ -99,6 +104,7 @@ pub fn main() -> ExitCode {
         Command::Cache(options) => options.run(),
         Command::Get(options) => options.run(),
         Command::Put(options) => options.run(),
+        Command::Delete(options) => options.run(),
         Command::Audit(options) => options.run(),
         Command::Model(options) => options.run(),
         Command::Dissector => print(include_bytes!("../../wire/dissector.lua")),

@@ -86,6 +86,12 @@ struct FangLinOptions {
     /// What a message above the gateway costs, as a share of one below
     #[arg(long, value_name = "SHARE", default_value = "0.5", value_parser = values::number(0.0..=1e9))]
     upper_share: f64,
+    /// γ: the share of reads whose item has not been evicted from the cache
+    #[arg(long, value_name = "SHARE", default_value = "1", value_parser = values::number(0.0..=1.0))]
+    retained: f64,
+    /// γ_II: the same under callback, where an invalidation frees room [default: --retained]
+    #[arg(long, value_name = "SHARE", value_parser = values::number(0.0..=1.0))]
+    callback_retained: Option<f64>,
 }
 
 #[derive(Args)]
@@ -140,6 +146,8 @@ impl Paper {
                 data: o.data,
                 handsets: o.handsets.into(),
                 upper_share: o.upper_share,
+                poll_retained: o.retained,
+                callback_retained: o.callback_retained.unwrap_or(o.retained),
             }),
             Paper::Kahol(o) => Kahol::evaluate(&Kahol {
                 hosts: o.hosts.into(),

@@ -7,13 +7,19 @@ use std::time::Duration;
 use clap::{Args, value_parser};
 use node_agent_core::LinkSetup;
 use node_agent_daemon::{Clock, Daemon, HistoryFile, Socket, Store};
+use node_agent_history::Role;
 use node_agent_protocol::{Time, Timing};
-use node_agent_wire::{Key, MAX_DATAGRAM, Session, SharedKey};
+use node_agent_wire::{Key, MAX_DATAGRAM, Session, SharedKey, session};
 
 use crate::Error;
 use crate::values::{self, CACHE_PORT, EVERYWHERE, Endpoint, HTTP_PORT, LOOPBACK};
 
 const SHORTEST_SECRET: usize = 16;
+
+const USUAL_HISTORY_LIMIT: u64 = 64 << 20;
+
+/// A source's history leaves this much of the disk to the store.
+const KEPT_FOR_STORE: u64 = 1 << 20;
 
 #[derive(Args)]
 #[group(skip)]
@@ -38,6 +44,9 @@ pub struct Options {
     /// Append the history to this file
     #[arg(long, value_name = "FILE", default_value = "history.jsonl")]
     history: PathBuf,
+    /// At this size, move the history to FILE.1 and begin a new one; 0 for never [default: 64MiB, or 0 with --epoch]
+    #[arg(long, value_name = "SIZE", value_parser = values::size, conflicts_with = "no_history")]
+    history_limit: Option<u64>,
     /// Keep no history
     #[arg(long, conflicts_with = "history")]
     no_history: bool,
@@ -76,15 +85,16 @@ pub struct Node {
     pub resumed: bool,
     pub timing: Timing,
     pub link: LinkSetup,
+    pub socket: Socket,
 }
 
 impl Options {
-    pub fn prepare(&self) -> Result<Node, Error> {
+    /// `port` is the role's usual one.
+    pub fn prepare(&self, role: Role, port: u16) -> Result<Node, Error> {
         let name = match &self.name {
             Some(name) => name.to_string(),
             None => nix::unistd::gethostname().map_err(Error::host)?.to_string_lossy().into_owned(),
         };
-        let session = getrandom::u64().map_err(|error| Error::host(format!("there is no randomness: {error}")))?;
         // Unix time in microseconds, multiplied by more, would overflow.
         if self.epoch.is_none() && self.time_scale > 1000.0 {
             return Err(Error::input(
@@ -94,16 +104,19 @@ impl Options {
         let clock = Clock::new(Duration::from_secs_f64(self.epoch.unwrap_or(0.0)), self.time_scale);
         let now = clock.now();
         let timing = Timing { retry: self.retry.unwrap_or(Timing::default().retry), ..Timing::default() };
+        let (key, socket) = (self.shared_key()?, self.bind(port)?);
+        let session = new_session(role, socket.address())?;
         let link = LinkSetup {
             session,
-            key: self.shared_key()?,
+            nonce: random()?,
+            key,
             retry: timing.retry,
             pad_control: self.pad_control.into(),
             pad_data: self.pad_data.into(),
         };
         let origin = self.epoch.map_or(now, |_| Time(0));
         let resumed = self.history.metadata().is_ok_and(|history| history.len() > 0);
-        Ok(Node { name, session, clock, now, origin, resumed, timing, link })
+        Ok(Node { name, session, clock, now, origin, resumed, timing, link, socket })
     }
 
     fn shared_key(&self) -> Result<Option<SharedKey>, Error> {
@@ -123,11 +136,11 @@ impl Options {
     }
 
     /// Where the agent is to listen, if `port` is its role's.
-    pub fn address(&self, port: u16) -> SocketAddr {
+    fn address(&self, port: u16) -> SocketAddr {
         self.listen.unwrap_or(Endpoint::UNSET).or(EVERYWHERE, port)
     }
 
-    pub fn bind(&self, port: u16) -> Result<Socket, Error> {
+    fn bind(&self, port: u16) -> Result<Socket, Error> {
         let broadcast = self.broadcast.unwrap_or(Endpoint::UNSET).or(Ipv4Addr::BROADCAST.into(), CACHE_PORT);
         let bind = |port| Socket::bind(self.address(port), broadcast);
         // Nobody needs to know a cache's port beforehand, so several can share a host.
@@ -135,8 +148,15 @@ impl Options {
     }
 
     pub fn daemon(&self, clock: Clock, socket: Socket, store: Option<Store>) -> Result<Daemon, Error> {
-        tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false).init();
-        let history = (!self.no_history).then(|| HistoryFile::open(&self.history)).transpose()?;
+        tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false).log_internal_errors(false).init();
+        let mut history = (!self.no_history).then(|| HistoryFile::open(&self.history)).transpose()?;
+        if let Some(history) = &mut history {
+            // An experiment is judged by its whole history, and must not seem to pass without it.
+            history.is_required = self.epoch.is_some();
+            let usual = if history.is_required { 0 } else { USUAL_HISTORY_LIMIT };
+            history.limit = Some(self.history_limit.unwrap_or(usual)).filter(|limit| *limit > 0);
+            history.keep_free = if store.is_some() && !history.is_required { KEPT_FOR_STORE } else { 0 };
+        }
         Ok(Daemon {
             clock,
             socket,
@@ -144,6 +164,23 @@ impl Options {
             http: self.http.map(|http| http.or(LOOPBACK, HTTP_PORT)),
             store,
             history,
+            upstreams: Vec::new(),
+            intercepts: false,
+            warnings: Vec::new(),
         })
     }
+}
+
+fn random() -> Result<u64, Error> {
+    getrandom::u64().map_err(|error| Error::host(format!("there is no randomness: {error}")))
+}
+
+/// While a kernel runs, only one process in each of its network namespaces can have a socket's address.
+fn new_session(role: Role, address: SocketAddr) -> Result<Session, Error> {
+    let boot = std::fs::read_to_string("/proc/sys/kernel/random/boot_id");
+    let endpoint = match (boot, std::fs::read_link("/proc/self/ns/net")) {
+        (Ok(boot), Ok(namespace)) => format!("{boot} {} {address} {role:?}", namespace.display()),
+        _ => random()?.to_string(),
+    };
+    Ok(session::compose(random()?, endpoint.as_bytes()))
 }

@@ -26,6 +26,7 @@ impl Options {
             schemes: schemes.to_vec(),
             update_delay: self.update_delay.unwrap_or(default.update_delay),
             max_lease: self.max_lease.unwrap_or(default.max_lease),
+            ..default
         }
     }
 }

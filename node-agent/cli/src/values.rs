@@ -1,6 +1,6 @@
 //! Parsers for the values of options.
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
@@ -35,6 +35,14 @@ pub fn number(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String
     }
 }
 
+/// Bytes, or with a unit as in 64MiB.
+pub fn size(text: &str) -> Result<u64, String> {
+    let units = [("KiB", 1 << 10), ("MiB", 1 << 20), ("GiB", 1 << 30), ("kB", 1000), ("KB", 1000), ("MB", 1_000_000)];
+    let mut units = units.into_iter().chain([("GB", 1_000_000_000), ("B", 1), ("", 1)]);
+    let size = units.find_map(|(unit, size)| text.strip_suffix(unit)?.trim().parse::<u64>().ok()?.checked_mul(size));
+    size.ok_or_else(|| "give a size such as 4096, 500kB or 64MiB".into())
+}
+
 pub fn scheme() -> impl TypedValueParser<Value = &'static Scheme> {
     let names = SCHEMES.iter().map(|scheme| PossibleValue::new(scheme.name).help(scheme.summary));
     PossibleValuesParser::new(names).map(|name| Scheme::named(&name).expect("clap has checked the name"))
@@ -66,13 +74,18 @@ impl Endpoint {
     }
 }
 
-/// Looks up `HOST` or `HOST:PORT`, and takes the first address that a socket bound to `local` can reach.
-pub fn resolve(host: &str, usual_port: u16, local: SocketAddr) -> Result<SocketAddr, String> {
-    let found = host.to_socket_addrs().or_else(|_| (host.trim_matches(['[', ']']), usual_port).to_socket_addrs());
-    let found = found.map_err(|error| format!("cannot find {host}: {error}; give HOST or HOST:PORT"))?;
-    let usable = found.filter(|address| local.ip() == EVERYWHERE || address.is_ipv4() == local.is_ipv4());
-    let address = usable.min_by_key(SocketAddr::is_ipv6);
-    address.ok_or_else(|| format!("{host} has no address of the same family as {local}; change --listen"))
+/// Splits `HOST` or `HOST:PORT`, and refuses what no lookup could ever find.
+pub fn host_and_port(text: &str, usual_port: u16) -> Result<(&str, u16), String> {
+    let is_ipv6 =
+        |host: &str| !host.contains(']') && host.split('%').next().is_some_and(|ip| ip.parse::<Ipv6Addr>().is_ok());
+    let (host, port) = match text.rsplit_once(':') {
+        Some((host, port)) if !is_ipv6(text.trim_matches(['[', ']'])) => (host, port.parse().ok()),
+        _ => (text, Some(usual_port)),
+    };
+    let host = host.trim_matches(['[', ']']);
+    let is_name = !host.is_empty() && host.chars().all(|c| c.is_alphanumeric() || "-._".contains(c));
+    let port = port.filter(|_| is_name || is_ipv6(host));
+    port.map(|port| (host, port)).ok_or_else(|| format!("cannot find {text}: it is no address; give HOST or HOST:PORT"))
 }
 
 #[cfg(test)]
@@ -86,6 +99,22 @@ mod tests {
         }
         for text in ["", "-1", "NaN", "inf", "5 days", "1e30"] {
             assert!(time(text).is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_host_may_have_a_port() {
+        for (text, host, port) in [
+            ("a.b", "a.b", 1),
+            ("a:9", "a", 9),
+            ("::1", "::1", 1),
+            ("[::1]", "::1", 1),
+            ("[fe80::1%2]:9", "fe80::1%2", 9),
+        ] {
+            assert_eq!(host_and_port(text, 1), Ok((host, port)));
+        }
+        for text in ["", "a b", "a:b", "a:70000", "http://a", "udp://a:7300"] {
+            assert!(host_and_port(text, 1).is_err(), "{text}");
         }
     }
 

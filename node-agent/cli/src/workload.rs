@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, ValueEnum, value_parser};
-use node_agent_core::{Arrivals, Synthetic, Workload};
+use node_agent_core::{Arrivals, Sizes, Synthetic, Workload};
 
 use crate::node::Node;
 use crate::{Error, values};
@@ -44,12 +44,12 @@ enum Kind {
 }
 
 impl Options {
-    /// Reads, or with `writes`, writes values of that size.
-    pub fn workload(&self, node: &Node, interval: Option<Duration>, writes: Option<usize>) -> Result<Workload, Error> {
+    /// Reads, or with `writes`, writes values of those sizes.
+    pub fn workload(&self, node: &Node, interval: Option<Duration>, writes: Option<Sizes>) -> Result<Workload, Error> {
         if let Some(path) = &self.replay {
             let shown = path.display();
             let file = std::fs::read(path).map_err(|error| Error::input(format!("cannot read {shown}: {error}")))?;
-            let workload = Workload::replay(node.origin, &file, &node.name, writes);
+            let workload = Workload::replay(node.origin, &file, &node.name, writes.map(|sizes| sizes.0));
             let workload = workload.map_err(|error| Error::input(format!("{shown}, {error}")))?;
             // No process starts at time 0 exactly, and a row for that time must not be lost.
             return Ok(if node.resumed { workload.since(node.now) } else { workload });

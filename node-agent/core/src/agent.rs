@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use bytes::Bytes;
-use node_agent_history::{self as history, Event, Record, Role};
-use node_agent_protocol::{Change, Failure, Input, Machine, Output, Promise, Reading, Stored, Ticket, Time};
+use node_agent_history::{self as history, Break, Event, Record, Role};
+use node_agent_protocol::{
+    Change, Failure, Gauges, Input, Machine, Output, Promise, Reading, Ticket, Time, Wait, Write,
+};
 use node_agent_wire::{Key, Version};
 
 use crate::link::{Destination, Link, LinkSetup, Transmission};
@@ -21,6 +22,8 @@ pub struct AgentSetup {
     pub scheme: String,
     /// What its reads are judged by.
     pub promise: Promise,
+    /// Other promises, for the keys with these prefixes. The longest that matches counts.
+    pub prefixes: Vec<(String, Promise)>,
     pub machine: Box<dyn Machine>,
     pub link: LinkSetup,
     /// The reads or writes that it makes itself.
@@ -30,6 +33,7 @@ pub struct AgentSetup {
 #[derive(Debug, PartialEq)]
 pub enum Outcome {
     Read(Reading),
+    /// A deletion gives version 0.
     Written(Version),
     Failed(Failure),
 }
@@ -42,11 +46,19 @@ pub struct Effects {
     pub datagrams: Vec<(Destination, Vec<u8>)>,
     /// For whoever holds the ticket. The workload's have no taker.
     pub outcomes: Vec<(Ticket, Outcome)>,
+    /// For the operator: writes that are held up, and items of which a cache had a higher version than the store.
+    pub waits: Vec<Wait>,
+    pub renumbered: Vec<Key>,
 }
 
 /// A source, a gateway or a cache. After any calls, [`Agent::take_effects`] says what to do.
 pub struct Agent {
     name: String,
+    role: Role,
+    scheme: String,
+    promise: Promise,
+    prefixes: Vec<(String, Promise)>,
+    stopped: bool,
     machine: Box<dyn Machine>,
     link: Link,
     workload: Workload,
@@ -59,10 +71,14 @@ pub struct Agent {
 }
 
 impl Agent {
-    /// Starts an agent. `stored` is what its machine was built with; only a source has any.
-    pub fn start(now: Time, setup: AgentSetup, stored: &Stored) -> Agent {
+    pub fn start(now: Time, setup: AgentSetup) -> Agent {
         let mut agent = Agent {
             name: setup.name,
+            role: setup.role,
+            scheme: setup.scheme,
+            promise: setup.promise,
+            prefixes: setup.prefixes,
+            stopped: false,
             machine: setup.machine,
             link: Link::new(setup.link),
             workload: setup.workload,
@@ -72,12 +88,21 @@ impl Agent {
             report_at: None,
             effects: Effects::default(),
         };
-        let promise = history::Promise { delta: setup.promise.delta.as_secs_f64(), p: setup.promise.p };
-        agent.record(now, Event::Start { format: history::FORMAT, role: setup.role, scheme: setup.scheme, promise });
-        for (key, item) in &stored.items {
-            agent.record(now, Event::Holds { key: key.to_string(), version: item.version });
-        }
+        agent.effects.records = agent.opening_records(now, None);
         agent
+    }
+
+    /// What a history must begin with to be judged without the records before it.
+    pub fn opening_records(&self, now: Time, after: Option<Break>) -> Vec<Record> {
+        let (role, scheme, promise) = (self.role, self.scheme.clone(), logged(self.promise));
+        let start = Event::Start { format: history::FORMAT, role, scheme, promise, after };
+        let holds =
+            self.machine.versions().into_iter().map(|(key, version)| Event::Holds { key: key.to_string(), version });
+        [start]
+            .into_iter()
+            .chain(holds)
+            .map(|event| Record { t: now.seconds(), node: self.name.clone(), event })
+            .collect()
     }
 
     /// Takes in any bytes that arrived over `hops` hops.
@@ -93,18 +118,21 @@ impl Agent {
         }
     }
 
-    pub fn read(&mut self, now: Time, key: Key) -> Ticket {
+    /// `max_age` is the reader's own bound on how long ago the source vouched for the value.
+    pub fn read(&mut self, now: Time, key: Key, max_age: Option<Duration>) -> Ticket {
         self.last_ticket += 1;
-        self.record(now, Event::Query { id: self.last_ticket, key: key.to_string() });
-        self.handle(now, Input::Read(self.last_ticket, key));
+        let matching = self.prefixes.iter().filter(|(prefix, _)| key.as_str().starts_with(prefix));
+        let promise = matching.max_by_key(|(prefix, _)| prefix.len()).map(|(_, promise)| logged(*promise));
+        self.record(now, Event::Query { id: self.last_ticket, key: key.to_string(), promise });
+        self.handle(now, Input::Read(self.last_ticket, key, max_age));
         self.last_ticket
     }
 
     /// Begins a write of at most [`node_agent_wire::MAX_VALUE`] bytes.
-    pub fn write(&mut self, now: Time, key: Key, value: Bytes) -> Ticket {
+    pub fn write(&mut self, now: Time, key: Key, write: Write) -> Ticket {
         self.last_ticket += 1;
         self.writes.insert(self.last_ticket, (key.clone(), now));
-        self.handle(now, Input::Write(self.last_ticket, key, value));
+        self.handle(now, Input::Write(self.last_ticket, key, write));
         self.last_ticket
     }
 
@@ -112,6 +140,19 @@ impl Agent {
     pub fn set_carrier(&mut self, now: Time, up: bool) {
         self.workload.set_carrier(up);
         self.handle(now, Input::Carrier(up));
+    }
+
+    /// See [`Input::Upstream`].
+    pub fn set_upstream(&mut self, now: Time, position: usize, address: SocketAddr) {
+        self.handle(now, Input::Upstream(position, address));
+    }
+
+    pub fn set_disk_space(&mut self, now: Time, bytes: u64) {
+        self.handle(now, Input::DiskSpace(bytes));
+    }
+
+    pub fn gauges(&self) -> Gauges {
+        self.machine.gauges()
     }
 
     /// When [`Agent::wake`] is next due.
@@ -129,8 +170,8 @@ impl Agent {
         self.transmit(now);
         // One at a time, so that a workload that has fallen behind does not keep datagrams waiting.
         match self.workload.pop_due(now) {
-            Some((key, Operation::Read)) => drop(self.read(now, key)),
-            Some((key, Operation::Write(value))) => drop(self.write(now, key, value)),
+            Some((key, Operation::Read)) => drop(self.read(now, key, None)),
+            Some((key, Operation::Write(value))) => drop(self.write(now, key, Write::put(value))),
             None => {}
         }
         if self.report_at.is_some_and(|at| at <= now) {
@@ -138,10 +179,21 @@ impl Agent {
         }
     }
 
-    /// Closes the history.
+    /// Closes the history, and begins to hand leases back. Go on with datagrams and timers while [`Agent::is_stopping`].
     pub fn stop(&mut self, now: Time) {
         self.report_rejections(now);
         self.record(now, Event::Stop);
+        (self.stopped, self.workload) = (true, Workload::idle());
+        self.handle(now, Input::Stop);
+    }
+
+    pub fn is_stopping(&self) -> bool {
+        self.machine.is_stopping()
+    }
+
+    /// Whether [`Effects::changes`] has any.
+    pub fn has_changes(&self) -> bool {
+        !self.effects.changes.is_empty()
     }
 
     /// Hands over what has gathered since the last call.
@@ -155,6 +207,12 @@ impl Agent {
         for output in outputs {
             match output {
                 Output::Send(to, message) => self.link.send(now, Destination::One(to), message),
+                Output::SendAlong(to, message) => self.link.send(now, Destination::Along(to), message),
+                Output::Wait(wait) => self.effects.waits.push(wait),
+                Output::Renumbered(key, version) => {
+                    self.record(now, Event::Update { key: key.to_string(), version, asked: now.seconds() });
+                    self.effects.renumbered.push(key);
+                }
                 Output::Broadcast(message) => self.link.send(now, Destination::Neighbours, message),
                 Output::Store(change) => self.effects.changes.push(change),
                 Output::Answer(ticket, reading) => self.conclude(now, ticket, Outcome::Read(reading)),
@@ -199,6 +257,12 @@ impl Agent {
     }
 
     fn record(&mut self, now: Time, event: Event) {
-        self.effects.records.push(Record { t: now.seconds(), node: self.name.clone(), event });
+        if !self.stopped {
+            self.effects.records.push(Record { t: now.seconds(), node: self.name.clone(), event });
+        }
     }
+}
+
+fn logged(promise: Promise) -> history::Promise {
+    history::Promise { delta: promise.delta.as_secs_f64(), p: promise.p }
 }

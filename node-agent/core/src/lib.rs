@@ -15,4 +15,4 @@ mod workload;
 
 pub use agent::{Agent, AgentSetup, Effects, Outcome};
 pub use link::{Destination, LinkSetup};
-pub use workload::{Arrivals, Operation, ReplayError, Synthetic, Workload, item_key, sample_value};
+pub use workload::{Arrivals, Operation, ReplayError, Sizes, Synthetic, Workload, item_key, sample_value};

@@ -1,24 +1,30 @@
 //! The event loop.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
+use std::io;
 use std::net::SocketAddr;
 
-use node_agent_core::{Agent, Effects, Operation, Outcome};
-use node_agent_protocol::Ticket;
-use tokio::signal::unix::{SignalKind, signal};
-use tokio::sync::{mpsc, oneshot};
+use node_agent_core::Agent;
+use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::sync::mpsc;
 
 use crate::carrier::Watch;
 use crate::clock::Timer;
 use crate::http::{self, Call};
-use crate::socket::Registered;
-use crate::{Carrier, Clock, Error, HistoryFile, Socket, Store};
+use crate::outputs::{Log, Outputs};
+use crate::resolver::Resolver;
+use crate::router_alert::Interceptor;
+use crate::socket::Arrival;
+use crate::{Carrier, Clock, Error, HistoryFile, Socket, Store, Upstream};
 
 /// Longer than any agent's datagram. A longer one is cut, and so fails to decode.
 const RECEIVE_BUFFER: usize = 2048;
 
-/// HTTP calls beyond this many wait in their connections.
-const CALL_QUEUE: usize = 64;
+/// HTTP calls beyond this many wait in their connections, and no more inputs than this share a commit.
+const MAX_BATCH: usize = 256;
+
+/// A new connection takes this many turns of the reactor to become a call: accept, read, and send.
+const QUIET_TURNS: u32 = 3;
 
 /// An agent's connections to the world.
 pub struct Daemon {
@@ -30,105 +36,162 @@ pub struct Daemon {
     pub http: Option<SocketAddr>,
     pub store: Option<Store>,
     pub history: Option<HistoryFile>,
+    /// A cache's servers.
+    pub upstreams: Vec<Upstream>,
+    /// Whether it takes the lookups that its host would forward.
+    pub intercepts: bool,
+    /// What went amiss in getting ready, to be logged once it listens.
+    pub warnings: Vec<String>,
 }
 
 struct Running {
-    socket: Registered,
-    store: Option<Store>,
-    history: Option<HistoryFile>,
-    callers: HashMap<Ticket, oneshot::Sender<Outcome>>,
-    /// Each kind of trouble is reported once; the history has the counts.
-    reported: HashSet<String>,
+    agent: Agent,
+    outputs: Outputs,
+    timer: Timer,
+    carrier: Option<Watch>,
+    interceptor: Option<Interceptor>,
+    calls: mpsc::Receiver<Call>,
+    signals: [Signal; 2],
+    buffer: [u8; RECEIVE_BUFFER],
+}
+
+enum Event {
+    Datagram(Arrival),
+    Carrier(bool),
+    Upstream(usize, SocketAddr),
+    Timer,
+    Call(Call),
+    Signal,
 }
 
 impl Daemon {
     /// Runs the agent until SIGTERM or SIGINT.
     pub fn run(self, agent: Agent) -> Result<(), Error> {
-        tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(self.serve(agent))
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        runtime.block_on(async { self.start(agent).await?.serve().await })
     }
 
-    async fn serve(self, mut agent: Agent) -> Result<(), Error> {
-        let Daemon { clock, socket, carrier, http, store, history } = self;
-        let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-        let mut timer = Timer::new(clock)?;
-        let (call_sender, mut calls) = mpsc::channel(CALL_QUEUE);
-        let socket = socket.register()?;
-        let mut carrier = carrier.map(Carrier::register).transpose()?;
+    async fn start(self, agent: Agent) -> Result<Running, Error> {
+        let Daemon { clock, socket, carrier, http, store, history, upstreams, intercepts, mut warnings } = self;
+        let signals = [signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?];
+        let (call_sender, calls) = mpsc::channel(MAX_BATCH);
+        let (socket, timer) = (socket.register()?, Timer::new(clock)?);
+        let carrier = carrier.map(Carrier::register).transpose()?;
+        let interceptor = intercepts.then(Interceptor::open).transpose().unwrap_or_else(|error| {
+            warnings.push(format!(
+                "cannot see the lookups that this host forwards: {error}; it will cache only for itself unless the \
+                 agent has CAP_NET_RAW"
+            ));
+            None
+        });
         let mut listening = format!("listening on udp://{}", socket.address());
         if let Some(address) = http {
             let listener = tokio::net::TcpListener::bind(address).await.map_err(|e| Error::Http(address, e))?;
             listening += &format!(" and http://{}", listener.local_addr()?);
-            tokio::spawn(axum::serve(listener, http::router(call_sender, address.ip().is_loopback())).into_future());
+            tokio::spawn(http::serve(listener, http::router(call_sender, address.ip().is_loopback())));
         }
         tracing::info!("{listening}");
-
-        let mut running = Running { socket, store, history, callers: HashMap::new(), reported: HashSet::new() };
-        let mut buffer = [0; RECEIVE_BUFFER];
-        loop {
-            running.carry_out(agent.take_effects())?;
-            tokio::select! {
-                arrival = running.socket.receive(&mut buffer) => {
-                    let arrival = arrival?;
-                    agent.receive(clock.now(), arrival.from, arrival.hops, &buffer[..arrival.length]);
-                }
-                up = Watch::change(&mut carrier) => agent.set_carrier(clock.now(), up?),
-                fired = timer.wait_until(agent.wake_at()) => {
-                    fired?;
-                    agent.wake(clock.now());
-                }
-                Some(Call { key, operation, outcome }) = calls.recv() => {
-                    let ticket = match operation {
-                        Operation::Read => agent.read(clock.now(), key),
-                        Operation::Write(value) => agent.write(clock.now(), key, value),
-                    };
-                    running.callers.insert(ticket, outcome);
-                }
-                _ = terminate.recv() => break,
-                _ = interrupt.recv() => break,
-            }
-        }
-        agent.stop(clock.now());
-        running.carry_out(agent.take_effects())
+        warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        let resolver = Resolver::new(upstreams);
+        let outputs = Outputs { clock, socket, resolver, store, history, callers: HashMap::new(), log: Log::default() };
+        Ok(Running { agent, outputs, timer, carrier, interceptor, calls, signals, buffer: [0; RECEIVE_BUFFER] })
     }
 }
 
 impl Running {
-    fn carry_out(&mut self, effects: Effects) -> Result<(), Error> {
-        if let Some(store) = &self.store {
-            store.apply(&effects.changes)?;
-        }
-        if let Some(history) = &mut self.history {
-            history.append(&effects.records)?;
-        }
-        for record in effects.records {
-            if let node_agent_history::Event::Rejected { counts } = record.event {
-                // Senders that have yet to prove themselves are part of every sealed start.
-                for reason in counts.into_keys().filter(|reason| reason != "unproven") {
-                    self.warn(format!("dropping datagrams that are {reason}"));
-                }
-            }
-        }
-        for (to, datagram) in effects.datagrams {
-            // To the scheme this is one more lost datagram.
-            if let Err(error) = self.socket.send(to, &datagram) {
-                self.warn(format!("cannot send: {error}"));
-            }
-        }
-        for (ticket, outcome) in effects.outcomes {
-            match (self.callers.remove(&ticket), outcome) {
-                // The application may have hung up.
-                (Some(caller), outcome) => drop(caller.send(outcome)),
-                (None, Outcome::Failed(failure)) => self.warn(failure.to_string()),
-                (None, _) => {}
-            }
-        }
+    async fn serve(mut self) -> Result<(), Error> {
+        self.run_while(|_| true).await?;
+        self.agent.stop(self.outputs.clock.now());
+        // Those who wait are told to try again, and a second signal ends the handing back of leases.
+        self.calls.close();
+        while self.calls.try_recv().is_ok() {}
+        self.outputs.callers.clear();
+        self.run_while(Agent::is_stopping).await?;
+        self.outputs.store.take().into_iter().for_each(Store::close);
+        tokio::task::yield_now().await;
         Ok(())
     }
 
-    fn warn(&mut self, trouble: String) {
-        if !self.reported.contains(&trouble) {
-            tracing::warn!("{trouble}");
-            self.reported.insert(trouble);
+    /// Returns at a signal too.
+    async fn run_while(&mut self, goes_on: fn(&Agent) -> bool) -> Result<(), Error> {
+        loop {
+            self.outputs.carry_out(&mut self.agent)?;
+            if !goes_on(&self.agent) {
+                return Ok(());
+            }
+            let event = self.next_event().await?;
+            if let Some(store) = &self.outputs.store {
+                self.agent.set_disk_space(self.outputs.clock.now(), store.free_bytes());
+            }
+            if matches!(event, Event::Signal) {
+                return Ok(());
+            }
+            self.handle(event);
+            if self.agent.has_changes() && self.outputs.store.as_ref().is_some_and(Store::waits_for_disk) {
+                self.fill_batch().await;
+            }
+        }
+    }
+
+    async fn next_event(&mut self) -> io::Result<Event> {
+        let (Outputs { socket, resolver, .. }, [terminate, interrupt]) = (&mut self.outputs, &mut self.signals);
+        let servers = if self.interceptor.is_some() { resolver.addresses() } else { Vec::new() };
+        let mut passing = [0; RECEIVE_BUFFER];
+        let intercepted = async {
+            let Some(interceptor) = &mut self.interceptor else { return std::future::pending().await };
+            interceptor.receive(&mut passing, |to| servers.contains(&to)).await
+        };
+        Ok(tokio::select! {
+            arrival = socket.receive(&mut self.buffer) => Event::Datagram(arrival?),
+            arrival = intercepted => {
+                self.buffer = passing;
+                Event::Datagram(arrival?)
+            }
+            up = Watch::change(&mut self.carrier) => Event::Carrier(up?),
+            (position, address) = resolver.change() => Event::Upstream(position, address),
+            fired = self.timer.wait_until(self.agent.wake_at()) => fired.map(|()| Event::Timer)?,
+            Some(call) = self.calls.recv() => Event::Call(call),
+            _ = terminate.recv() => Event::Signal,
+            _ = interrupt.recv() => Event::Signal,
+        })
+    }
+
+    /// Group commit: takes in whatever else has arrived, so that it all shares one wait for the disk.
+    async fn fill_batch(&mut self) {
+        let (mut taken, mut quiet) = (0, 0);
+        while taken < MAX_BATCH && quiet < QUIET_TURNS {
+            let datagram = |running: &mut Self| running.outputs.socket.try_receive(&mut running.buffer).ok();
+            match self.calls.try_recv().ok().map(Event::Call).or_else(|| datagram(self).map(Event::Datagram)) {
+                Some(event) => {
+                    self.handle(event);
+                    (taken, quiet) = (taken + 1, 0);
+                }
+                None => {
+                    tokio::task::yield_now().await;
+                    quiet += 1;
+                }
+            }
+        }
+    }
+
+    fn handle(&mut self, event: Event) {
+        let (now, agent, outputs) = (self.outputs.clock.now(), &mut self.agent, &mut self.outputs);
+        match event {
+            Event::Datagram(Arrival { length, from, hops }) => {
+                outputs.resolver.note_received(from);
+                agent.receive(now, from, hops, &self.buffer[..length]);
+            }
+            Event::Carrier(up) => agent.set_carrier(now, up),
+            Event::Upstream(position, address) => agent.set_upstream(now, position, address),
+            Event::Timer => agent.wake(now),
+            Event::Call(Call::Read(key, max_age, caller)) => {
+                drop(outputs.callers.insert(agent.read(now, key, max_age), caller))
+            }
+            Event::Call(Call::Write(key, write, caller)) => {
+                drop(outputs.callers.insert(agent.write(now, key, write), caller))
+            }
+            Event::Call(Call::Status(caller)) => drop(caller.send(outputs.status(agent))),
+            Event::Signal => {}
         }
     }
 }

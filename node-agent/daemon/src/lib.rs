@@ -6,8 +6,13 @@
 mod carrier;
 mod clock;
 mod daemon;
+mod disk;
 mod history;
 mod http;
+mod metrics;
+mod outputs;
+mod resolver;
+mod router_alert;
 mod socket;
 mod store;
 
@@ -19,8 +24,9 @@ pub use carrier::Carrier;
 pub use clock::Clock;
 pub use daemon::Daemon;
 pub use history::HistoryFile;
+pub use resolver::Upstream;
 pub use socket::Socket;
-pub use store::Store;
+pub use store::{Opened, Store};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -32,8 +38,10 @@ pub enum Error {
     Interface(String, io::Error),
     #[error("cannot write the history {0}: {1}; name another file with --history, or pass --no-history")]
     History(PathBuf, io::Error),
-    #[error("cannot use the store {0}: {1}; mend that, or name another file with --store")]
+    #[error("cannot use the store {0}: {1}; fix that, or name another file with --store")]
     Store(PathBuf, Box<dyn std::error::Error + Send + Sync>),
+    #[error("the store {0} is damaged ({1}); put a backup in its place, or move it away to start with no items")]
+    Damaged(PathBuf, String),
     #[error("the system refused a timer, a signal handler or a socket operation: {0}")]
     System(#[from] io::Error),
 }

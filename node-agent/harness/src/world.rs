@@ -1,18 +1,19 @@
 //! Plays a plan.
 
 use std::collections::BTreeMap;
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use bytes::Bytes;
-use node_agent_audit::Audit;
 use node_agent_core::{Agent, AgentSetup, Destination, LinkSetup, Outcome, Workload, item_key, sample_value};
 use node_agent_history::{Event, Record, Role};
-use node_agent_protocol::{Change, Stored, Ticket, Time, Timing};
-use node_agent_wire::{Item, Key, SharedKey, Version};
+use node_agent_protocol::{Change, Ticket, Time, Timing, Write};
+use node_agent_wire::{Datagram, Item, Key, SharedKey, Version, session};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::{Conditions, Fault, Plan, address};
+use crate::store::Store;
+use crate::{Conditions, Fault, Incident, Plan, Rollback, Run, address};
 
 /// Longer than any lease or time to live in the tests' plans.
 const RECOVERY: Duration = Duration::from_secs(90);
@@ -20,32 +21,26 @@ const RECOVERY: Duration = Duration::from_secs(90);
 /// A machine that asks this often to be woken at once is stuck.
 const MAX_WAKES_AT_ONE_INSTANT: u32 = 1000;
 
-pub struct Run {
-    /// The histories, in true time.
-    pub records: Vec<Record>,
-    /// The nodes that did not write or read the last value once the network had healed.
-    pub stuck: Vec<usize>,
-}
-
-impl Run {
-    pub fn audit(&self) -> Audit {
-        Audit::of(&self.records, f64::NEG_INFINITY).expect("agents write whole histories")
-    }
-}
-
 enum Step {
-    Arrive { from: usize, datagram: Vec<u8> },
+    Arrive(Arrival),
+    Incident(Incident),
     Begin(Fault),
     End(Fault),
+}
+
+struct Arrival {
+    from: SocketAddr,
+    hops: u8,
+    datagram: Vec<u8>,
 }
 
 #[derive(Default)]
 struct Node {
     agent: Option<Agent>,
-    stored: Stored,
+    store: Store,
     fault: Option<Fault>,
     /// What arrived during a pause.
-    queued: Vec<(usize, Vec<u8>)>,
+    queued: Vec<Arrival>,
     last_outcome: Option<(Ticket, Outcome)>,
 }
 
@@ -57,9 +52,10 @@ struct World<'a> {
     /// By time, then in the order of planning.
     queue: BTreeMap<(Time, u64), (usize, Step)>,
     planned: u64,
-    records: Vec<Record>,
-    /// Every value that was ever stored.
-    values: BTreeMap<(Key, Version), Bytes>,
+    addresses: Vec<SocketAddr>,
+    run: Run,
+    /// Everything that each source ever stored.
+    values: BTreeMap<(usize, Key, Version), Item>,
     /// The keys of the queries that are open.
     asked: BTreeMap<(usize, Ticket), Key>,
 }
@@ -74,40 +70,49 @@ impl Plan {
             nodes: self.members.iter().map(|_| Node::default()).collect(),
             queue: BTreeMap::new(),
             planned: 0,
-            records: Vec::new(),
+            addresses: (0..self.members.len()).map(address).collect(),
+            run: Run::default(),
             values: BTreeMap::new(),
             asked: BTreeMap::new(),
         };
         for key in &self.items {
-            let item = Item { version: 1, value: sample_value(0, 1000) };
-            world.values.insert((key.clone(), item.version), item.value.clone());
-            world.nodes[0].stored.apply(Change::Item(key.clone(), item));
+            let item = Item::new(1, sample_value(0, 1000));
+            world.values.insert((0, key.clone(), item.version), item.clone());
+            world.nodes[0].store.apply(Change::Item(key.clone(), item));
         }
         (0..self.members.len()).for_each(|node| world.start(node));
         for (node, fault, span) in &self.faults {
             world.schedule(span.start, *node, Step::Begin(*fault));
             world.schedule(span.end, *node, Step::End(*fault));
         }
+        for (at, node, incident) in &self.incidents {
+            world.schedule(*at, *node, Step::Incident(incident.clone()));
+        }
         world.advance(self.duration + RECOVERY);
-        let stuck = world.check_progress();
-        Run { records: world.records, stuck }
+        let sources = (0..self.members.len()).filter(|&node| self.members[node].role == Role::Source);
+        let stuck = sources.flat_map(|source| world.check_progress(source)).collect();
+        Run { stuck, ..world.run }
     }
 }
 
 impl World<'_> {
-    fn check_progress(&mut self) -> Vec<usize> {
+    fn check_progress(&mut self, source: usize) -> Vec<usize> {
         let (key, value) = (item_key(1), Bytes::from("the last word"));
-        let write = self.act(0, |agent, now| agent.write(now, key.clone(), value.clone()));
+        let write = self.act(source, |agent, now| agent.write(now, key.clone(), Write::put(value.clone())));
         self.advance(RECOVERY);
-        let version = match self.nodes[0].last_outcome.take() {
+        let version = match self.nodes[source].last_outcome.take() {
             Some((ticket, Outcome::Written(version))) if Some(ticket) == write => version,
-            _ => return vec![0],
+            _ => return vec![source],
         };
-        let last = Item { version, value };
-        let readers =
-            self.plan.members.iter().enumerate().filter(|(_, m)| matches!(m.role, Role::Cache | Role::Gateway));
+        let last = Item::new(version, value);
+        let readers = self
+            .plan
+            .members
+            .iter()
+            .enumerate()
+            .filter(|(_, m)| m.source == source && matches!(m.role, Role::Cache | Role::Gateway));
         let stuck = readers.map(|(node, _)| node).filter(|&node| {
-            self.act(node, |agent, now| agent.read(now, key.clone()));
+            self.act(node, |agent, now| agent.read(now, key.clone(), None));
             self.advance(Timing::default().deadline);
             !matches!(&self.nodes[node].last_outcome, Some((_, Outcome::Read(reading))) if reading.item == last)
         });
@@ -151,18 +156,23 @@ impl World<'_> {
 
     fn take(&mut self, node: usize, step: Step) {
         match step {
-            Step::Arrive { from, datagram } => match self.nodes[node].fault {
-                Some(Fault::Pause) => self.nodes[node].queued.push((from, datagram)),
+            Step::Arrive(arrival) => match self.nodes[node].fault {
+                Some(Fault::Pause) => self.nodes[node].queued.push(arrival),
                 Some(Fault::Sleep) => {}
                 _ => {
-                    let hops = node.abs_diff(from) as u8;
-                    self.act(node, |agent, now| agent.receive(now, address(from), hops, &datagram));
+                    _ = self.act(node, |agent, now| agent.receive(now, arrival.from, arrival.hops, &arrival.datagram));
                 }
             },
+            Step::Incident(Incident::SwapAddress(other)) => self.addresses.swap(node, other),
+            Step::Incident(Incident::Write(..)) if self.nodes[node].fault.is_some() => {}
+            Step::Incident(Incident::Write(key, write)) => {
+                _ = self.act(node, |agent, now| agent.write(now, key, write));
+            }
             Step::Begin(fault) => {
                 self.nodes[node].fault = Some(fault);
                 match fault {
-                    Fault::Crash => self.nodes[node].agent = None,
+                    Fault::Crash | Fault::Rollback { .. } => self.nodes[node].agent = None,
+                    Fault::Restart => drop(self.act(node, Agent::stop)),
                     Fault::Sleep => drop(self.act(node, |agent, now| agent.set_carrier(now, false))),
                     Fault::Pause | Fault::Partition => {}
                 }
@@ -170,12 +180,13 @@ impl World<'_> {
             Step::End(fault) => {
                 self.nodes[node].fault = None;
                 match fault {
-                    Fault::Crash => self.start(node),
+                    Fault::Crash | Fault::Restart => self.start(node),
+                    Fault::Rollback { with_journal } => self.roll_back(node, with_journal),
                     Fault::Sleep => drop(self.act(node, |agent, now| agent.set_carrier(now, true))),
                     // Scheduled a moment ahead, so that overdue reads come before the invalidations that queued.
                     Fault::Pause | Fault::Partition => {
-                        for (from, datagram) in std::mem::take(&mut self.nodes[node].queued) {
-                            self.schedule(self.now + Duration::from_millis(1), node, Step::Arrive { from, datagram });
+                        for arrival in std::mem::take(&mut self.nodes[node].queued) {
+                            self.schedule(self.now + Duration::from_millis(1), node, Step::Arrive(arrival));
                         }
                     }
                 }
@@ -183,60 +194,104 @@ impl World<'_> {
         }
     }
 
+    fn roll_back(&mut self, node: usize, with_journal: bool) {
+        let lost = self.nodes[node].store.roll_back(self.rng.random(), with_journal).into_iter();
+        let lost = lost.filter_map(|change| match change {
+            Change::Item(key, item) => Some((key.to_string(), item.version)),
+            Change::Deleted(..) | Change::Holder(..) => None,
+        });
+        self.run.rollback = Some(Rollback { at: self.now.seconds(), lost: lost.collect() });
+        self.start(node);
+    }
+
     fn start(&mut self, node: usize) {
-        let (member, now, session) = (&self.plan.members[node], self.local(node, self.now), self.rng.random());
+        let (member, now, random) = (&self.plan.members[node], self.local(node, self.now), self.rng.random());
         let name = format!("node{node}");
+        let session = if member.is_first_release { random } else { session::compose(random, name.as_bytes()) };
         let workload = member.workload.map_or_else(Workload::idle, |shape| {
             let origin = self.local(node, Time(0));
             Workload::synthetic(origin, self.plan.seed, &name, shape).since(now).until(origin + self.plan.duration)
         });
         let key = self.plan.sealed.then(|| SharedKey::derive(b"harness"));
-        let stored = &self.nodes[node].stored;
+        let stored = &mut self.nodes[node].store.stored;
         let setup = AgentSetup {
             name,
             role: member.role,
             scheme: String::new(),
             promise: member.promise,
+            prefixes: member.prefixes.clone(),
             machine: (member.build)(now, session, stored),
-            link: LinkSetup { key, ..LinkSetup::plain(session, Timing::default().retry) },
+            link: LinkSetup { key, nonce: random, ..LinkSetup::plain(session, Timing::default().retry) },
             workload,
         };
-        self.nodes[node].agent = Some(Agent::start(now, setup, stored));
+        stored.rolled_back = false;
+        self.nodes[node].agent = Some(Agent::start(now, setup));
         self.act(node, |_, _| ());
     }
 
     /// Lets a node's agent do something, if it is alive, and carries out the effects.
     fn act<T>(&mut self, node: usize, action: impl FnOnce(&mut Agent, Time) -> T) -> Option<T> {
-        let (local, seed) = (self.local(node, self.now), self.plan.seed);
+        let (local, seed, source) = (self.local(node, self.now), self.plan.seed, self.plan.members[node].source);
+        let is_restarting = self.nodes[node].fault == Some(Fault::Restart);
         let agent = self.nodes[node].agent.as_mut()?;
         let (result, effects) = (action(agent, local), agent.take_effects());
+        if is_restarting && !agent.is_stopping() {
+            self.nodes[node].agent = None;
+        }
         for change in effects.changes {
-            if let (0, Change::Item(key, item)) = (node, &change) {
-                let earlier = self.values.insert((key.clone(), item.version), item.value.clone());
+            if let Change::Item(key, item) = &change {
+                let earlier = self.values.insert((source, key.clone(), item.version), item.clone());
                 assert!(earlier.is_none(), "seed {seed}: version {} of {key} was used twice", item.version);
             }
-            self.nodes[node].stored.apply(change);
+            self.nodes[node].store.apply(change);
         }
         for mut record in effects.records {
             match &mut record.event {
-                Event::Query { id, key } => drop(self.asked.insert((node, *id), key.parse().expect("it was a key"))),
+                Event::Query { id, key, .. } => {
+                    drop(self.asked.insert((node, *id), key.parse().expect("it was a key")))
+                }
                 Event::Update { asked, .. } => *asked = self.global(node, Time((*asked * 1e6) as i64)).seconds(),
                 _ => {}
             }
-            self.records.push(Record { t: self.now.seconds(), ..record });
+            let run = &mut self.run;
+            let records = if source == 0 { &mut run.records } else { run.other_deployments.entry(source).or_default() };
+            records.push(Record { t: self.now.seconds(), ..record });
         }
         for (to, datagram) in effects.datagrams {
-            let reached = |other: &usize| [Destination::One(address(*other)), Destination::Neighbours].contains(&to);
-            (0..self.nodes.len()).filter(reached).for_each(|other| self.send(node, other, &datagram));
+            self.receivers(node, to).into_iter().for_each(|other| self.send(node, other, &datagram));
         }
         for (ticket, outcome) in effects.outcomes {
             if let (Outcome::Read(reading), Some(key)) = (&outcome, self.asked.remove(&(node, ticket))) {
-                let value = self.values.get(&(key, reading.item.version)).cloned().unwrap_or_default();
-                assert!(reading.item.value == value, "seed {seed}: node {node} read a wrong value");
+                let stored = self.values.get(&(source, key, reading.item.version)).cloned().unwrap_or(Item::ABSENT);
+                let keeps_metadata = self.plan.members.iter().all(|member| !member.is_first_release);
+                assert!(reading.item.value == stored.value, "seed {seed}: node {node} read a wrong value");
+                assert!(reading.item == stored || !keeps_metadata, "seed {seed}: node {node} read wrong metadata");
             }
             self.nodes[node].last_outcome = Some((ticket, outcome));
         }
         Some(result)
+    }
+
+    fn receivers(&self, from: usize, to: Destination) -> Vec<usize> {
+        let at = |address| self.addresses.iter().position(|own| *own == address);
+        match to {
+            Destination::Neighbours => (0..self.nodes.len()).collect(),
+            Destination::One(address) => at(address).into_iter().collect(),
+            // A node whose agent is down still forwards.
+            Destination::Along(address) => {
+                let next = |node: &usize| self.plan.members[*node].next_hop;
+                let forwarder = std::iter::successors(next(&from), next).find(|&node| self.nodes[node].agent.is_some());
+                forwarder.or(at(address)).into_iter().collect()
+            }
+        }
+    }
+
+    /// Along the members' routes if they have any, and otherwise along a line.
+    fn hops(&self, from: usize, to: usize) -> u8 {
+        let route = |node: usize| std::iter::successors(Some(node), |&node| self.plan.members[node].next_hop);
+        let meeting =
+            route(from).enumerate().find_map(|(up, node)| Some(up + route(to).position(|other| other == node)?));
+        meeting.unwrap_or(from.abs_diff(to)) as u8
     }
 
     fn send(&mut self, from: usize, to: usize, datagram: &[u8]) {
@@ -244,17 +299,27 @@ impl World<'_> {
             if self.now < Time(0) + self.plan.duration { self.plan.conditions } else { Conditions::LOSSLESS };
         let far = |node: usize| self.nodes[node].fault == Some(Fault::Partition);
         let apart = far(from) != far(to) || !self.plan.are_in_range(self.now, from, to);
-        if apart || self.nodes[from].fault == Some(Fault::Sleep) {
+        let [old_sender, old_receiver] = [from, to].map(|node| self.plan.members[node].is_first_release);
+        if apart || self.nodes[from].fault == Some(Fault::Sleep) || (old_sender && is_later_message(datagram)) {
             return;
         }
+        self.run.sent_to_first_release.extend((old_receiver && !old_sender).then(|| datagram.to_vec()));
         for _ in 0..1 + usize::from(self.rng.random_bool(conditions.duplication)) {
             let late = if self.rng.random_bool(conditions.reordering) { self.rng.random() } else { 0.0 };
             if !self.rng.random_bool(conditions.loss) {
                 let at = self.now + conditions.delay + Conditions::LONGEST_DELAY.mul_f64(late);
-                self.schedule(at, to, Step::Arrive { from, datagram: datagram.to_vec() });
+                let arrival =
+                    Arrival { from: self.addresses[from], hops: self.hops(from, to), datagram: datagram.to_vec() };
+                self.schedule(at, to, Step::Arrive(arrival));
             }
         }
     }
+}
+
+fn is_later_message(datagram: &[u8]) -> bool {
+    let key = SharedKey::derive(b"harness");
+    let decoded = Datagram::decode(datagram, None).or_else(|_| Datagram::decode(datagram, Some(&key)));
+    decoded.is_ok_and(|datagram| ["release", "released", "affiliation"].contains(&datagram.frame.name()))
 }
 
 /// Clocks are an hour apart, so that a scheme that compares them is caught.

@@ -3,6 +3,7 @@
 //! This is all that the agents and their auditor have in common. Times are seconds on the agent's clock.
 
 use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
@@ -11,6 +12,11 @@ pub const FORMAT: u32 = 1;
 
 /// The name of a history file, unless the agent is told another.
 pub const FILE_NAME: &str = "history.jsonl";
+
+/// Where a history file goes when a new one is begun.
+pub fn rotated(path: &Path) -> PathBuf {
+    path.with_added_extension("1")
+}
 
 /// One line of a history.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -53,6 +59,16 @@ pub struct Promise {
     pub p: f64,
 }
 
+/// Why the records of one run begin again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Break {
+    /// The records before it are in another file.
+    Rotation,
+    /// Records could not be written, and are lost.
+    Gap,
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum Event {
@@ -65,13 +81,16 @@ pub enum Event {
         scheme: String,
         /// What it promises its readers.
         promise: Promise,
+        /// Present if the process did not start, and only says again who it is.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        after: Option<Break>,
     },
     /// A source started with this item.
     Holds {
         key: String,
         version: u64,
     },
-    /// A write took effect.
+    /// A write took effect. A deletion has version 0.
     Update {
         key: String,
         version: u64,
@@ -82,6 +101,9 @@ pub enum Event {
         /// Names the read until the next start.
         id: u64,
         key: String,
+        /// The promise for this item, if it is not that of the start.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        promise: Option<Promise>,
     },
     Answer {
         id: u64,

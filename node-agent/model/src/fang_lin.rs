@@ -19,6 +19,9 @@ pub struct FangLin {
     pub handsets: f64,
     /// What a message above the gateway costs, as a share of one below.
     pub upper_share: f64,
+    /// γ_I and γ_II: the chance that a handset has not evicted the entry by its next access.
+    pub poll_retained: f64,
+    pub callback_retained: f64,
 }
 
 impl FangLin {
@@ -30,6 +33,10 @@ impl FangLin {
         let beta = 1.0 - mu / lambda * alpha;
         let poll = |alpha: f64| alpha * (y - x) + 2.0 * x;
         let callback = |alpha: f64| alpha * (3.0 * x + y);
+        // The end of section 3: an entry that was evicted costs a request and the value.
+        let replacing = |gamma: f64, cost: f64| (1.0 - gamma) * (x + y) + gamma * cost;
+        let lower_poll = replacing(self.poll_retained, poll(alpha));
+        let lower_callback = replacing(self.callback_retained, callback(alpha));
         // Equations (15) to (17): the accesses that reach the gateway are taken as Poisson.
         let upper_alpha = |reaching: f64| lambda / (lambda + reaching * self.handsets * mu);
         let upper = alpha * self.upper_share;
@@ -37,13 +44,13 @@ impl FangLin {
             ("alpha", alpha, "α, the chance of a write between two reads"),
             ("beta", beta, "β, the share of writes for which callback sends nothing"),
             ("theta", beta, "θ, the share of the time for which a polled copy is stale"),
-            ("poll_cost", poll(alpha), "C_I, for each read"),
-            ("callback_cost", callback(alpha), "C_II, for each read"),
+            ("poll_cost", lower_poll, "C_I, for each read"),
+            ("callback_cost", lower_callback, "C_II, for each read"),
             ("callback_update_cost", lambda / mu * (2.0 * x + y), "sending the value at every write, for each read"),
-            ("adaptive_cost", poll(alpha).min(callback(alpha)), "the cheaper of C_I and C_II"),
-            ("poll_poll_cost", poll(alpha) + upper * poll(upper_alpha(1.0)), "two levels that both poll"),
-            ("callback_poll_cost", poll(alpha) + upper * callback(upper_alpha(1.0)), "callback above, poll below"),
-            ("callback_callback_cost", callback(alpha) + upper * callback(upper_alpha(alpha)), "callback at both"),
+            ("adaptive_cost", lower_poll.min(lower_callback), "the cheaper of C_I and C_II"),
+            ("poll_poll_cost", lower_poll + upper * poll(upper_alpha(1.0)), "two levels that both poll"),
+            ("callback_poll_cost", lower_poll + upper * callback(upper_alpha(1.0)), "callback above, poll below"),
+            ("callback_callback_cost", lower_callback + upper * callback(upper_alpha(alpha)), "callback at both"),
         ])
     }
 }
@@ -61,6 +68,8 @@ mod tests {
         data: 10.0,
         handsets: 100.0,
         upper_share: 0.5,
+        poll_retained: 1.0,
+        callback_retained: 1.0,
     };
 
     #[test]
@@ -69,6 +78,13 @@ mod tests {
         for (name, value) in [("alpha", 0.25), ("beta", 0.25), ("poll_cost", 4.25), ("adaptive_cost", 3.25)] {
             assert_near(&model, name, value, 1e-9);
         }
+    }
+
+    #[test]
+    fn an_evicted_entry_costs_a_request_and_the_value() {
+        let model = FangLin { poll_retained: 0.5, callback_retained: 0.8, ..EVEN }.evaluate();
+        assert_near(&model, "poll_cost", 0.5 * 11.0 + 0.5 * 6.5, 1e-9);
+        assert_near(&model, "callback_cost", 0.2 * 11.0 + 0.8 * 6.5, 1e-9);
     }
 
     #[test]

@@ -7,7 +7,7 @@ use std::time::Duration;
 use node_agent_wire::{Item, Key, Session, Version};
 
 use crate::time::seconds;
-use crate::{Change, Holder, Scheme};
+use crate::{Change, Engine, Holder, Scheme};
 
 /// How a node copes with loss and with imperfect clocks.
 #[derive(Clone, Copy, Debug)]
@@ -41,17 +41,30 @@ impl Default for Timing {
 /// How a source or a gateway treats the caches below it.
 #[derive(Clone, Debug)]
 pub struct Serving {
-    /// The schemes that it serves; empty for every scheme that polls or leases.
+    /// The schemes that it serves; empty for all that need no station.
     pub schemes: Vec<&'static Scheme>,
     /// D: how long a write waits for an acknowledgement under FCPP and `push-ack`.
     pub update_delay: Duration,
     /// The cap on every term.
     pub max_lease: Duration,
+    /// The time to live that a source gives under the schemes that cache on the path.
+    pub ttl: Duration,
+}
+
+impl Serving {
+    pub(crate) fn includes(&self, scheme: &Scheme) -> bool {
+        self.schemes.contains(&scheme) || (self.schemes.is_empty() && scheme.engine != Engine::Cellular)
+    }
 }
 
 impl Default for Serving {
     fn default() -> Self {
-        Serving { schemes: Vec::new(), update_delay: Duration::from_secs(2), max_lease: Duration::from_secs(300) }
+        Serving {
+            schemes: Vec::new(),
+            update_delay: Duration::from_secs(2),
+            max_lease: Duration::from_secs(300),
+            ttl: Duration::from_secs(60),
+        }
     }
 }
 
@@ -61,6 +74,10 @@ pub struct Stored {
     pub items: BTreeMap<Key, Item>,
     /// The caches that may hold leases.
     pub holders: BTreeMap<Session, Holder>,
+    /// The highest version that a deleted item had.
+    pub deleted: Version,
+    /// Whether the items are known to be older than those that the holders were given.
+    pub rolled_back: bool,
 }
 
 impl Stored {
@@ -68,6 +85,10 @@ impl Stored {
     pub fn apply(&mut self, change: Change) {
         match change {
             Change::Item(key, item) => drop(self.items.insert(key, item)),
+            Change::Deleted(key, version) => {
+                self.items.remove(&key);
+                self.deleted = self.deleted.max(version);
+            }
             Change::Holder(session, Some(holder)) => drop(self.holders.insert(session, holder)),
             Change::Holder(session, None) => drop(self.holders.remove(&session)),
         }
@@ -82,7 +103,7 @@ pub struct SourceSetup {
     pub serving: Serving,
     /// What earlier runs left.
     pub stored: Stored,
-    /// The version of a new item. It exceeds every version of a store that was lost, which caches may still hold.
+    /// No write of this run gets a lower version. It exceeds all of earlier runs, which the store may have lost.
     pub first_version: Version,
 }
 
@@ -103,6 +124,12 @@ pub struct CacheSetup {
     pub ttl: Duration,
     /// The most copies that it holds.
     pub capacity: usize,
+    /// The most bytes of values that it holds.
+    pub capacity_bytes: usize,
+    /// Under `budget`, no answer is older.
+    pub max_age: Duration,
+    pub prefixes: Vec<PrefixRule>,
+    pub forwarding: Forwarding,
     pub gossip: Gossip,
     pub reports: Reports,
     /// Makes it a gateway, or a station.
@@ -121,10 +148,53 @@ impl CacheSetup {
             lease: None,
             ttl: Duration::from_secs(60),
             capacity: 1024,
+            capacity_bytes: usize::MAX,
+            max_age: Duration::from_secs(120),
+            prefixes: Vec::new(),
+            forwarding: Forwarding::default(),
             gossip: Gossip::default(),
             reports: Reports::default(),
             serving: None,
         }
+    }
+
+    /// The settings for the items to which a rule applies.
+    pub fn under(&self, rule: &PrefixRule) -> CacheSetup {
+        CacheSetup {
+            delta: rule.delta.unwrap_or(self.delta),
+            p: rule.p.unwrap_or(self.p),
+            upstream: rule.upstream.unwrap_or(self.upstream),
+            prefixes: Vec::new(),
+            ..self.clone()
+        }
+    }
+}
+
+/// Another promise (section 3.2 of Huang et al.) or another server, for the items whose keys begin with a prefix.
+#[derive(Clone, Debug, Default)]
+pub struct PrefixRule {
+    pub prefix: String,
+    pub delta: Option<Duration>,
+    pub p: Option<f64>,
+    pub upstream: Option<SocketAddr>,
+}
+
+/// What a forwarder keeps of the values that pass it.
+#[derive(Clone, Copy, Debug)]
+pub struct Forwarding {
+    /// `cache-data` keeps a value that was asked for this often within its time to live.
+    pub popular: u32,
+    /// A path is kept if it saves more than this many hops.
+    pub hops_saved: u8,
+    /// `hybrid-cache` keeps values up to this many bytes, and paths to larger ones.
+    pub small: usize,
+    /// It keeps a path only if more than this is left of the time to live.
+    pub ttl_left: Duration,
+}
+
+impl Default for Forwarding {
+    fn default() -> Self {
+        Forwarding { popular: 2, hops_saved: 1, small: 1024, ttl_left: Duration::from_secs(10) }
     }
 }
 
@@ -160,6 +230,8 @@ pub struct Gossip {
     pub nearest: usize,
     /// The time between searches for peers.
     pub discovery: Duration,
+    /// The time between exchanges of all versions, news or not; zero for none.
+    pub period: Duration,
 }
 
 impl Default for Gossip {
@@ -172,6 +244,7 @@ impl Default for Gossip {
             batch: Duration::ZERO,
             nearest: 2,
             discovery: Duration::from_secs(300),
+            period: Duration::ZERO,
         }
     }
 }

@@ -7,15 +7,13 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use crate::field::{DecodeError, Field, records, take};
+use crate::session::{self, Session};
 
 /// The largest value, in bytes.
 pub const MAX_VALUE: usize = 64 * 1024;
 
 /// Grows with each write to an item. An item that does not exist has version 0.
 pub type Version = u64;
-
-/// A random number that names one run of one agent, from its start to its exit or crash.
-pub type Session = u64;
 
 /// An item's name: 1 to 255 bytes of UTF-8 without control characters.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -60,20 +58,78 @@ impl Field for Key {
 }
 
 records! {
+    /// What an HTTP client said of a value, and when.
+    pub struct Metadata {
+        /// Unix time in seconds. No two versions of an item share one that has passed.
+        pub modified: u64,
+        pub content_type: Option<Key>,
+        pub content_encoding: Option<Key>,
+    }
+
     pub struct Item {
-        /// The version that the source gave this value.
         pub version: Version,
         /// At most [`MAX_VALUE`] bytes.
         pub value: Bytes,
+        pub metadata: Trailer,
+    }
+}
+
+/// Metadata as a message's last field. It takes no byte when absent, which leaves the message as release 0.1 has it.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Trailer(pub Option<Arc<Metadata>>);
+
+impl Trailer {
+    pub const NONE: Trailer = Trailer(None);
+
+    /// The metadata, if the receiver can decode it.
+    pub fn for_receiver(&self, receiver: Session) -> Trailer {
+        Trailer(self.0.clone().filter(|_| session::has_extensions(receiver)))
+    }
+}
+
+impl From<Metadata> for Trailer {
+    fn from(metadata: Metadata) -> Self {
+        Trailer(Some(Arc::new(metadata)))
+    }
+}
+
+impl Field for Trailer {
+    fn put(&self, out: &mut Vec<u8>) {
+        if let Some(metadata) = &self.0 {
+            true.put(out);
+            metadata.put(out);
+        }
+    }
+
+    fn get(input: &mut &[u8]) -> Result<Self, DecodeError> {
+        let Some(rest) = input.strip_prefix(&[1]) else { return Ok(Trailer::NONE) };
+        *input = rest;
+        Metadata::get(input).map(Trailer::from)
     }
 }
 
 impl Item {
-    /// What a read of a key that was never written yields.
-    pub const ABSENT: Item = Item { version: 0, value: Bytes::new() };
+    /// What a read yields of a key that was never written, or was deleted.
+    pub const ABSENT: Item = Item::new(0, Bytes::new());
 
-    /// Whether the key has been written.
+    pub const fn new(version: Version, value: Bytes) -> Item {
+        Item { version, value, metadata: Trailer::NONE }
+    }
+
     pub fn exists(&self) -> bool {
         self.version != 0
+    }
+
+    /// The value and the metadata to send to a cache that holds the version `have`.
+    pub fn unless_held(&self, have: Version, receiver: Session) -> (Option<Bytes>, Trailer) {
+        if self.version == have {
+            return (None, Trailer::NONE);
+        }
+        (Some(self.value.clone()), self.metadata.for_receiver(receiver))
+    }
+
+    /// The item that a reply brings, or confirms if this is the copy that its request named.
+    pub fn updated(self, version: Version, value: Option<Bytes>, metadata: Trailer) -> Option<Item> {
+        value.map(|value| Item { version, value, metadata }).or((self.version == version).then_some(self))
     }
 }

@@ -10,8 +10,10 @@ mod datagram;
 mod field;
 mod item;
 mod message;
+pub mod session;
 
 pub use datagram::{Datagram, Frame, MAX_DATAGRAM, SharedKey, link};
 pub use field::DecodeError;
-pub use item::{BadKey, Item, Key, MAX_VALUE, Session, Version};
-pub use message::{Message, cell, gossip, lease};
+pub use item::{BadKey, Item, Key, MAX_VALUE, Metadata, Trailer, Version};
+pub use message::{Message, budget, cell, gossip, lease, path};
+pub use session::Session;

@@ -5,7 +5,9 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use node_agent_wire::lease::{Ack, Invalidate, Refuse, Reply, Request};
-use node_agent_wire::{Datagram, DecodeError, Frame, Item, Key, MAX_VALUE, Message, SharedKey, gossip, link};
+use node_agent_wire::{
+    Datagram, DecodeError, Frame, Item, Key, MAX_VALUE, Message, Metadata, SharedKey, Trailer, gossip, link,
+};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -40,7 +42,7 @@ prop_compose! {
         let changed = (count > 0).then(|| value.clone());
         let messages: [Message; _] = [
             request.clone().into(),
-            Reply { id, key: key.clone(), version, age, term, leased: flag, value: changed }.into(),
+            Reply { id, key: key.clone(), version, age, term, leased: flag, value: changed, metadata: Trailer::NONE }.into(),
             Invalidate { round: id, key: key.clone(), version, holder }.into(),
             Ack { round: id, key: key.clone(), holder, refill: flag.then_some(request) }.into(),
             Refuse { id, key: key.clone(), below_polling: flag }.into(),
@@ -49,7 +51,7 @@ prop_compose! {
             gossip::Digest { offer: flag, held: vec![gossip::Held { key: key.clone(), version }; count] }.into(),
             gossip::Rumour { retired: vec![gossip::Retired { round: id, key: key.clone(), version }; count] }.into(),
             gossip::Want { key: key.clone() }.into(),
-            gossip::Share { key, item: Item { version, value: value.clone() } }.into(),
+            gossip::Share { key, item: Item::new(version, value.clone()) }.into(),
         ];
         let others = [
             Frame::Fragment(link::Fragment { transfer: port.into(), index: count as u8, count: 4, bytes: value }),
@@ -139,9 +141,21 @@ fn other_protocols_and_versions_are_told_apart() {
 #[test]
 fn values_have_a_limit() {
     let share = |size| {
-        let item = Item { version: 1, value: vec![1; size].into() };
+        let item = Item::new(1, vec![1; size].into());
         Message::decode(&Message::from(gossip::Share { key: "a".parse().unwrap(), item }).encode())
     };
     assert!(share(MAX_VALUE).is_ok());
     assert_eq!(share(MAX_VALUE + 1), Err(DecodeError::Malformed("value length")));
+}
+
+#[test]
+fn metadata_follows_a_value_and_padding_is_no_metadata() {
+    let metadata = Metadata { modified: 9, content_type: "text/plain".parse().ok(), content_encoding: None };
+    for metadata in [Trailer::NONE, metadata.into()] {
+        let item = Item { version: 1, value: "v".into(), metadata };
+        let datagram = plain(Frame::Message(gossip::Share { key: "a".parse().unwrap(), item }.into()));
+        for size in [0, 200] {
+            assert_eq!(Datagram::decode(&datagram.encode(None, size), None).as_ref(), Ok(&datagram));
+        }
+    }
 }

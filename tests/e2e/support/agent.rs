@@ -39,7 +39,7 @@ impl Lan {
         log.read_line(&mut line).unwrap();
         let address = |prefix| line.split_whitespace().find_map(|word| word.strip_prefix(prefix)?.parse().ok());
         let (udp, http) = address("udp://").zip(address("http://")).unwrap_or_else(|| panic!("{name}: {line}"));
-        Agent { child, _log: log, folder, udp, http }
+        Agent { child, log, folder, udp, http }
     }
 
     pub fn run(&self, words: &str) -> Output {
@@ -55,7 +55,7 @@ impl Lan {
 /// A running agent. Dropping it is `kill -9`.
 pub struct Agent {
     child: Child,
-    _log: BufReader<ChildStderr>,
+    log: BufReader<ChildStderr>,
     pub folder: PathBuf,
     pub udp: SocketAddr,
     pub http: SocketAddr,
@@ -89,16 +89,22 @@ impl Response {
 }
 
 impl Agent {
-    /// Sends SIGTERM, and checks that the agent ends well.
-    pub fn stop(mut self) {
-        kill(Pid::from_raw(self.child.id() as i32), Signal::SIGTERM).unwrap();
-        assert!(self.child.wait().unwrap().success());
+    pub fn pid(&self) -> u32 {
+        self.child.id()
     }
 
-    /// Sends a request without waiting for the response. `headers` are whole lines.
+    /// Sends SIGTERM, checks that the agent ends well, and returns what it logged after it began to listen.
+    pub fn stop(mut self) -> String {
+        kill(Pid::from_raw(self.child.id() as i32), Signal::SIGTERM).unwrap();
+        assert!(self.child.wait().unwrap().success());
+        std::io::read_to_string(&mut self.log).unwrap()
+    }
+
+    /// Sends a request without waiting for the response. `headers` are whole lines. A key may be a `/path` instead.
     pub fn begin(&self, method: &str, key: &str, headers: &str, body: &[u8]) -> TcpStream {
         let mut stream = TcpStream::connect(self.http).unwrap();
-        let head = format!("{method} /items/{key} HTTP/1.0\r\n{headers}content-length: {}\r\n\r\n", body.len());
+        let path = if key.starts_with('/') { key.into() } else { format!("/items/{key}") };
+        let head = format!("{method} {path} HTTP/1.0\r\n{headers}content-length: {}\r\n\r\n", body.len());
         stream.write_all(&[head.as_bytes(), body].concat()).unwrap();
         stream
     }

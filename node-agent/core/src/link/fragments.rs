@@ -47,7 +47,7 @@ pub(super) struct Sender {
 impl Sender {
     pub fn new(session: Session, retry: Duration) -> Self {
         // A late request for a predecessor's transfer should match none of this run's.
-        Sender { last_transfer: session as u32, retry, sent: VecDeque::new() }
+        Sender { last_transfer: (session >> 32) as u32, retry, sent: VecDeque::new() }
     }
 
     pub fn split(&mut self, now: Time, to: Destination, message: Vec<u8>) -> Vec<Fragment> {

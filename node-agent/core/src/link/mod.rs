@@ -15,6 +15,8 @@ use replays::{ReplayFilter, Verdict};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Destination {
     One(SocketAddr),
+    /// Toward a node, for the first agent on the route to take.
+    Along(SocketAddr),
     /// To the caches within one hop.
     Neighbours,
 }
@@ -23,6 +25,8 @@ pub enum Destination {
 pub struct LinkSetup {
     /// The same as its machine's.
     pub session: Session,
+    /// Random. A session has too few random bits to show that a proof is no recording.
+    pub nonce: u64,
     /// Seals what is sent, and is required of what arrives.
     pub key: Option<SharedKey>,
     /// The schemes' retry interval. Lost fragments are asked for sooner.
@@ -35,7 +39,7 @@ pub struct LinkSetup {
 
 impl LinkSetup {
     pub fn plain(session: Session, retry: Duration) -> Self {
-        LinkSetup { session, key: None, retry, pad_control: 0, pad_data: 0 }
+        LinkSetup { session, nonce: session, key: None, retry, pad_control: 0, pad_data: 0 }
     }
 }
 
@@ -59,7 +63,7 @@ impl Link {
     pub fn new(setup: LinkSetup) -> Self {
         Link {
             counter: 0,
-            replays: ReplayFilter::new(setup.session),
+            replays: ReplayFilter::new(setup.nonce),
             sender: Sender::new(setup.session, setup.retry),
             receiver: Receiver::new(setup.retry),
             transmissions: Vec::new(),

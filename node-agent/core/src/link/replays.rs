@@ -35,8 +35,8 @@ pub(super) struct ReplayFilter {
 }
 
 impl ReplayFilter {
-    pub fn new(session: Session) -> Self {
-        ReplayFilter { nonce: session, senders: LruCache::new(MAX_SENDERS) }
+    pub fn new(nonce: u64) -> Self {
+        ReplayFilter { nonce, senders: LruCache::new(MAX_SENDERS) }
     }
 
     pub fn nonce(&self) -> u64 {

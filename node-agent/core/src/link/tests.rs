@@ -17,7 +17,7 @@ fn sealed(session: Session) -> Link {
 
 fn message(size: usize) -> Message {
     let value = (0..size).map(|i| (i % 251) as u8).collect();
-    Share { key: "k".repeat(255).parse().unwrap(), item: Item { version: 1, value } }.into()
+    Share { key: "k".repeat(255).parse().unwrap(), item: Item::new(1, value) }.into()
 }
 
 fn drain(link: &mut Link) -> Vec<Vec<u8>> {

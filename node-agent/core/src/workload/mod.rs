@@ -9,7 +9,7 @@ use bytes::Bytes;
 use node_agent_protocol::Time;
 use node_agent_wire::Key;
 pub use replay::ReplayError;
-pub use synthetic::{Arrivals, Synthetic};
+pub use synthetic::{Arrivals, Sizes, Synthetic};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Operation {

@@ -27,8 +27,20 @@ pub struct Synthetic {
     pub items: u32,
     /// Item k is chosen in proportion to k to the minus this; 0 is uniform.
     pub zipf: f64,
-    /// The size of the values to write, or `None` to read.
-    pub writes: Option<usize>,
+    /// The sizes of the values to write, or `None` to read.
+    pub writes: Option<Sizes>,
+}
+
+/// The least and the greatest size of a value, in bytes.
+#[derive(Clone, Copy, Debug)]
+pub struct Sizes(pub usize, pub usize);
+
+impl Sizes {
+    /// An item keeps its size. The sizes are spread evenly, with no relation to popularity.
+    pub fn of(self, item: u32) -> usize {
+        const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
+        self.0 + ((f64::from(item) * GOLDEN_RATIO).fract() * (self.1 - self.0 + 1) as f64) as usize
+    }
 }
 
 impl Workload {
@@ -43,9 +55,10 @@ impl Workload {
         let mut elapsed = 0.0;
         Workload::new((1..).map(move |count| {
             elapsed += shape.draw_interval(count == 1, &mut times);
-            let key = item_key((popularity.sample(&mut items) as u32).min(shape.items));
-            let operation = shape.writes.map_or(Operation::Read, |size| Operation::Write(sample_value(count, size)));
-            (after(origin, elapsed), key, operation)
+            let item = (popularity.sample(&mut items) as u32).min(shape.items);
+            let operation =
+                shape.writes.map_or(Operation::Read, |sizes| Operation::Write(sample_value(count, sizes.of(item))));
+            (after(origin, elapsed), item_key(item), operation)
         }))
     }
 }

@@ -18,7 +18,7 @@ use crate::planted::{Mistake, planted};
 use crate::{cache, serving, setup};
 
 /// The server, then the stations, then the hosts. δ is three periods, and so is the window of TS.
-fn network(name: &str, period: u64, stations: usize, hosts: usize) -> Vec<Member> {
+pub fn network(name: &str, period: u64, stations: usize, hosts: usize) -> Vec<Member> {
     let period = Duration::from_secs(period);
     let setup = CacheSetup { delta: period * 3, reports: Reports { period: Some(period), window: 3 }, ..setup(0) };
     let station = |_| {

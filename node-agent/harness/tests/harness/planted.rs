@@ -5,9 +5,11 @@ use std::time::Duration;
 
 use node_agent_audit::Verdict;
 use node_agent_harness::{Member, Plan};
-use node_agent_protocol::{CacheSetup, Input, Machine, Output, Stored, Time};
-use node_agent_wire::Message;
+use node_agent_protocol::{CacheSetup, Input, Machine, Output, Peer, Stored, Time};
+use node_agent_wire::lease::Ack;
+use node_agent_wire::{Key, Message, Version};
 
+use crate::promises::{SOME_HITS, check};
 use crate::{cache, serving, setup, source};
 
 /// Alters or swallows an input, knowing the time and when each request was sent.
@@ -33,6 +35,14 @@ impl Machine for Planted {
 
     fn wake_at(&self) -> Option<Time> {
         self.sound.wake_at()
+    }
+
+    fn is_stopping(&self) -> bool {
+        self.sound.is_stopping()
+    }
+
+    fn versions(&self) -> Vec<(Key, Version)> {
+        self.sound.versions()
     }
 }
 
@@ -84,4 +94,69 @@ fn a_gateway_that_hides_the_age_of_its_copy() {
     };
     let gateway = CacheSetup { serving: Some(serving(&["ttr"])), ..setup(0) };
     assert!(is_caught(|| vec![source(), cache("ttr", gateway.clone()), planted(cache("ttr", setup(1)), ageless)]));
+}
+
+/// The source is told that each acknowledgement comes from the cache for which it speaks, as release 0.1 believed.
+#[test]
+fn an_acknowledgement_from_whoever_has_the_address() {
+    struct Obliging(Box<dyn Machine>);
+    impl Machine for Obliging {
+        fn handle(&mut self, now: Time, input: Input, out: &mut Vec<Output>) {
+            if let Input::Message(from, Message::Invalidate(notice)) = &input {
+                let ack = Ack { round: notice.round, key: notice.key.clone(), holder: notice.holder, refill: None };
+                out.push(Output::Send(from.address, ack.into()));
+            }
+            self.0.handle(now, input, out);
+        }
+
+        fn wake_at(&self) -> Option<Time> {
+            self.0.wake_at()
+        }
+    }
+    let members = |source: fn() -> Member| {
+        let obliging = || {
+            let sound = cache("callback", setup(0));
+            let build =
+                move |now, session, stored: &Stored| Box::new(Obliging((sound.build)(now, session, stored))) as _;
+            Member { build: Box::new(build), ..sound }
+        };
+        vec![source(), obliging(), obliging()]
+    };
+    fn trusting() -> Member {
+        planted(source(), |_, input, _| match input {
+            Input::Message(from, Message::Ack(ack)) => {
+                Some(Input::Message(Peer { session: ack.holder, ..from }, ack.into()))
+            }
+            input => Some(input),
+        })
+    }
+    assert!(is_caught(|| members(trusting)));
+    assert!(!is_caught(|| members(source)), "a sound source must be safe with the caches of release 0.1");
+}
+
+#[test]
+fn a_share_below_one_can_be_found_broken() {
+    let deaf: Mistake =
+        |_, input, _| Some(input).filter(|input| !matches!(input, Input::Message(_, Message::Invalidate(_))));
+    let stretched: Mistake = |_, mut input, _| {
+        if let Input::Message(_, Message::Reply(reply)) = &mut input {
+            reply.term *= 4;
+        }
+        Some(input)
+    };
+    let run = |seed| {
+        let cache = cache("fcpp", CacheSetup { p: 0.9, ..setup(0) });
+        Plan::faulty(seed, vec![source(), planted(planted(cache, deaf), stretched)]).run()
+    };
+    assert!(check(SOME_HITS, run).unwrap_err().starts_with("promised 0.9, kept 0."));
+}
+
+#[test]
+fn a_scheme_that_never_caches_does_not_pass() {
+    let always_asks: Mistake = |_, input, _| match input {
+        Input::Read(ticket, key, _) => Some(Input::Read(ticket, key, Some(Duration::ZERO))),
+        input => Some(input),
+    };
+    let run = |seed| Plan::faulty(seed, vec![source(), planted(cache("fcpp", setup(0)), always_asks)]).run();
+    assert!(check(SOME_HITS, run).unwrap_err().starts_with("only 0 hits"));
 }

@@ -6,9 +6,10 @@ use hashlink::LruCache;
 use node_agent_wire::{Item, Key, Version};
 
 use super::CachePolicy;
+use crate::lru::Lru;
 use crate::rate::Rate;
 use crate::time::seconds;
-use crate::{Time, Timers};
+use crate::{CacheSetup, Time, Timers};
 
 /// States are small, and worth keeping for items that were evicted or invalidated.
 const STATES_PER_COPY: usize = 4;
@@ -46,24 +47,32 @@ impl ItemState {
 }
 
 pub(super) struct Copies {
-    replicas: LruCache<Key, Replica>,
+    replicas: Lru<Replica>,
     states: LruCache<Key, ItemState>,
     /// When to discard an expired copy, or the interest that it left behind.
     expiries: Timers<Key>,
 }
 
 impl Copies {
-    pub fn new(capacity: usize) -> Self {
+    pub fn new(setup: &CacheSetup) -> Self {
         Copies {
-            replicas: LruCache::new(capacity),
-            states: LruCache::new(capacity.saturating_mul(STATES_PER_COPY)),
+            replicas: Lru::new(setup),
+            states: LruCache::new(setup.capacity.max(1).saturating_mul(STATES_PER_COPY)),
             expiries: Timers::default(),
         }
     }
 
     /// The copy, which this counts as a use of.
     pub fn touch(&mut self, key: &Key) -> Option<&Replica> {
-        self.replicas.get(key)
+        self.replicas.touch(key).map(|replica| &*replica)
+    }
+
+    pub fn len(&self) -> usize {
+        self.replicas.len()
+    }
+
+    pub fn most_recent_first(&self) -> impl Iterator<Item = (&Key, &Replica)> {
+        self.replicas.most_recent_first()
     }
 
     pub fn peek(&self, key: &Key) -> Option<&Replica> {
@@ -78,7 +87,8 @@ impl Copies {
         if self.states.peek(key).is_some_and(|state| state.policy.key_retention().is_some()) {
             self.expiries.set(key.clone(), replica.expires);
         }
-        self.replicas.insert(key.clone(), replica);
+        let bytes = replica.item.value.len();
+        self.replicas.insert(key, replica, bytes);
     }
 
     /// Discards the copy if it is of this version or an older one.

@@ -8,12 +8,18 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
 use node_agent_wire::Key;
-use node_agent_wire::lease::Invalidate;
+use node_agent_wire::lease::{Invalidate, Request};
 
 use super::copies::Replica;
-use super::fetch::Downstream;
 use super::server::{Offer, Server};
-use crate::{Output, Time, Timing};
+use crate::{Output, Peer, Time, Timing};
+
+/// A request from a cache below this gateway.
+pub(super) struct Downstream {
+    pub from: Peer,
+    pub request: Request,
+    pub arrived: Time,
+}
 
 pub(super) struct Gateway {
     pub server: Server,

@@ -8,10 +8,14 @@ use node_agent_wire::{Key, Session, Version};
 
 use super::holders::{Holders, RETENTION};
 use crate::rate::Rate;
-use crate::{Output, Peer, Time};
+use crate::{Output, Peer, Time, Wait};
 
 /// An invalidation is repeated at the retry interval this many times, and ever more slowly after that.
 const PROMPT_RESENDS: u32 = 10;
+
+/// A wait is reported after this many invalidations, if more than this is left of it.
+const REPORT_AFTER_SENDS: u32 = 2;
+const WORTH_REPORTING: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy)]
 pub(super) struct Lease {
@@ -67,6 +71,13 @@ impl ItemLeases {
         awaited
     }
 
+    /// Ends a cache's lease unasked, and says whether a recall waited for it.
+    pub fn release(&mut self, holder: Session) -> bool {
+        self.leases.remove(&holder);
+        self.refills.remove(&holder);
+        self.recall.as_mut().is_some_and(|recall| recall.awaited.remove(&holder).is_some())
+    }
+
     /// Sends the invalidations that are due and gives up on those that are overdue. Returns when to call again, or
     /// `None` if the recall is over.
     pub fn advance_recall(
@@ -86,6 +97,13 @@ impl ItemLeases {
                     let message = Invalidate { round: recall.round, key: key.clone(), version, holder };
                     out.push(Output::Send(address, message.into()));
                 }
+            }
+            if recall.sends == REPORT_AFTER_SENDS
+                && let Some((&last, &ends)) = recall.awaited.iter().max_by_key(|(_, ends)| **ends)
+                && let Some(holder) = holders.address(last).filter(|_| ends.since(now) > WORTH_REPORTING)
+            {
+                let (key, holders) = (key.clone(), recall.awaited.len());
+                out.push(Output::Wait(Wait { key, holder, remaining: ends.since(now), holders }));
             }
             recall.sends += 1;
             recall.resend_at = now + retry * (1 << recall.sends.saturating_sub(PROMPT_RESENDS).min(3));

@@ -8,22 +8,20 @@
 //!   | -- ack --------------->  |
 //! ```
 //!
-//! [`Source`] is a [`server::Server`] with the items. [`Cache`] holds copies, and as a gateway has a server too.
+//! A source has a [`Server`]. [`Cache`] holds copies, and as a gateway has a server too.
 
 mod cache;
 mod copies;
-mod fetch;
 mod gateway;
 mod holders;
 mod item_leases;
 mod server;
-mod source;
 
 use std::time::Duration;
 
 pub(crate) use cache::{Cache, Update};
 use node_agent_wire::lease::Request;
-pub(crate) use source::Source;
+pub(crate) use server::{Offer, Recalled, Server};
 
 use crate::rate::Rate;
 use crate::{CacheSetup, Serving, Time};

@@ -1,11 +1,11 @@
 //! The side that grants terms and recalls them, which sources and gateways share.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use node_agent_wire::gossip::Peers;
-use node_agent_wire::lease::{Ack, Refuse, Reply, Request};
-use node_agent_wire::{Item, Key, Session, Version};
+use node_agent_wire::lease::{Ack, Refuse, Released, Reply, Request};
+use node_agent_wire::{Item, Key, Message, Session, Version, session};
 
 use super::holders::Holders;
 use super::item_leases::{ItemLeases, Lease};
@@ -22,7 +22,7 @@ const SWEEP_INTERVAL: Duration = Duration::from_secs(60);
 const INTRODUCTIONS: usize = 8;
 
 /// What the owner of a server can say for an item.
-pub(super) struct Offer<'a> {
+pub(crate) struct Offer<'a> {
     pub item: &'a Item,
     /// How long before the request arrived, at most, it was current at the source.
     pub age: Duration,
@@ -31,19 +31,19 @@ pub(super) struct Offer<'a> {
 }
 
 /// The end of a recall: no lease stands in the way of a write.
-pub(super) struct Recalled {
+pub(crate) struct Recalled {
     pub key: Key,
     pub refills: Vec<(Peer, Request)>,
 }
 
-pub(super) struct Server {
+pub(crate) struct Server {
     serving: Serving,
     retry: Duration,
     holders: Holders,
     items: BTreeMap<Key, ItemLeases>,
     lease_count: usize,
-    /// The leases that an earlier run may have granted on any item.
-    inherited: BTreeMap<Session, Lease>,
+    /// The leases that an earlier run may have granted, on these items or else on any.
+    inherited: BTreeMap<Session, (Lease, Option<BTreeSet<Key>>)>,
     recalls: Timers<Key>,
     last_round: u64,
     sweep_at: Option<Time>,
@@ -69,14 +69,14 @@ impl Server {
         self.holders = Holders::restored(now, holders);
         for (&session, holder) in holders {
             let lease = Lease { version: 0, until: now + holder.term, ack_timeout: holder.ack_timeout, resend: true };
-            self.inherited.insert(session, lease);
+            self.inherited.insert(session, (lease, holder.keys.clone()));
             self.sweep_at = Some(now + SWEEP_INTERVAL);
         }
     }
 
     fn rules(&self, request: &Request) -> Option<Rules> {
         let scheme = Scheme::with_code(request.scheme)?;
-        scheme.rules.filter(|_| self.serving.schemes.is_empty() || self.serving.schemes.contains(&scheme))
+        scheme.rules.filter(|_| self.serving.includes(scheme))
     }
 
     /// Refuses a request whose scheme is not served, and says whether it may go on.
@@ -99,9 +99,8 @@ impl Server {
                 if self.enter(now, to, &request.key, lease, out) { (term, true) } else { (Duration::ZERO, false) }
             }
         };
-        let Item { version, value } = offer.item;
-        let value = (*version != request.have).then(|| value.clone());
-        let reply = Reply { id: request.id, key: request.key, version: *version, age: offer.age, term, leased, value };
+        let ((value, metadata), version) = (offer.item.unless_held(request.have, to.session), offer.item.version);
+        let reply = Reply { id: request.id, key: request.key, version, age: offer.age, term, leased, value, metadata };
         out.push(Output::Send(to.address, reply.into()));
     }
 
@@ -137,7 +136,8 @@ impl Server {
     fn enter(&mut self, now: Time, to: Peer, key: &Key, lease: Lease, out: &mut Vec<Output>) -> bool {
         let Some(item) = self.items.get_mut(key) else { return false };
         let earlier = item.leases.get(&to.session).map(|earlier| earlier.until);
-        let holder = Holder { address: to.address, term: lease.until.since(now), ack_timeout: lease.ack_timeout };
+        let keys = Some([key.clone()].into());
+        let holder = Holder { address: to.address, term: lease.until.since(now), ack_timeout: lease.ack_timeout, keys };
         if (earlier.is_none() && self.lease_count >= MAX_LEASES)
             || !self.holders.admit(now, to.session, holder, self.serving.max_lease, out)
         {
@@ -149,12 +149,17 @@ impl Server {
         true
     }
 
+    fn inherited_on(&self, now: Time, key: &Key) -> BTreeMap<Session, Lease> {
+        let applies = |keys: &Option<BTreeSet<Key>>| keys.as_ref().is_none_or(|keys| keys.contains(key));
+        let live = self.inherited.iter().filter(|(_, (lease, keys))| lease.until > now && applies(keys));
+        live.map(|(&session, (lease, _))| (session, *lease)).collect()
+    }
+
     fn leases_on(&mut self, now: Time, key: &Key) -> &mut ItemLeases {
         self.sweep_at.get_or_insert(now + SWEEP_INTERVAL);
-        self.items.entry(key.clone()).or_insert_with(|| {
-            self.lease_count += self.inherited.len();
-            ItemLeases::new(now, self.inherited.clone())
-        })
+        let inherited = if self.items.contains_key(key) { BTreeMap::new() } else { self.inherited_on(now, key) };
+        self.lease_count += inherited.len();
+        self.items.entry(key.clone()).or_insert_with(|| ItemLeases::new(now, inherited))
     }
 
     /// Feeds the estimate of w.
@@ -166,7 +171,7 @@ impl Server {
 
     /// Starts to recall the leases on a version, or joins the recall under way, during which none was granted.
     pub fn recall(&mut self, now: Time, key: &Key, version: Version, out: &mut Vec<Output>) -> Option<Recalled> {
-        if version == 0 || (self.inherited.is_empty() && !self.items.contains_key(key)) {
+        if version == 0 || (!self.items.contains_key(key) && self.inherited_on(now, key).is_empty()) {
             return Some(Recalled { key: key.clone(), refills: Vec::new() });
         }
         self.last_round = self.last_round.wrapping_add(1);
@@ -178,7 +183,45 @@ impl Server {
         self.advance_recall(now, key.clone(), out)
     }
 
-    pub fn acknowledge(&mut self, now: Time, from: Peer, ack: Ack, out: &mut Vec<Output>) -> Option<Recalled> {
+    /// Starts to recall every lease, for a gateway that is stopping.
+    pub fn recall_all(&mut self, now: Time, out: &mut Vec<Output>) -> Vec<Recalled> {
+        let keys: Vec<_> = self.items.keys().cloned().collect();
+        keys.iter().filter_map(|key| self.recall(now, key, 1, out)).collect()
+    }
+
+    pub fn is_recalling(&self) -> bool {
+        self.recalls.next().is_some()
+    }
+
+    /// Takes any message but a request, and returns the recalls that it ends.
+    pub fn on_message(&mut self, now: Time, from: Peer, message: Message, out: &mut Vec<Output>) -> Vec<Recalled> {
+        match message {
+            // Whoever has taken over a cache's address gets its invalidations, and knows nothing of its copies.
+            Message::Ack(ack) if session::speaks_for(from.session, ack.holder) => {
+                return self.acknowledge(now, from, ack, out).into_iter().collect();
+            }
+            Message::Release(release) if release.holder == from.session => return self.release(now, from, out),
+            Message::Hello(hello) if hello.introduce => {
+                let addresses = self.holders.introduce(from.address, INTRODUCTIONS);
+                out.push(Output::Send(from.address, Peers { addresses }.into()));
+            }
+            _ => {}
+        }
+        Vec::new()
+    }
+
+    fn release(&mut self, now: Time, from: Peer, out: &mut Vec<Output>) -> Vec<Recalled> {
+        out.push(Output::Send(from.address, Released { holder: from.session }.into()));
+        if self.holders.address(from.session).is_none() {
+            return Vec::new();
+        }
+        self.inherited.remove(&from.session);
+        self.holders.release(now, from.session, out);
+        let awaited = self.items.iter_mut().filter_map(|(key, item)| item.release(from.session).then(|| key.clone()));
+        awaited.collect::<Vec<_>>().into_iter().filter_map(|key| self.advance_recall(now, key, out)).collect()
+    }
+
+    fn acknowledge(&mut self, now: Time, from: Peer, ack: Ack, out: &mut Vec<Output>) -> Option<Recalled> {
         let refill = ack.refill.filter(|request| request.key == ack.key && self.rules(request).is_some());
         let item = self.items.get_mut(&ack.key)?;
         if !item.acknowledge(now, ack.round, ack.holder) {
@@ -199,10 +242,26 @@ impl Server {
         Some(Recalled { key, refills: std::mem::take(&mut item.refills).into_values().collect() })
     }
 
-    /// Tells a gossiping cache of some others.
-    pub fn introduce(&mut self, to: Peer, out: &mut Vec<Output>) {
-        let addresses = self.holders.introduce(to.address, INTRODUCTIONS);
-        out.push(Output::Send(to.address, Peers { addresses }.into()));
+    /// Stores which leases are in force, so that the next run waits for no others.
+    pub fn store_exactly(&mut self, now: Time, out: &mut Vec<Output>) {
+        let inherited = self.inherited.iter().filter(|(_, (lease, _))| lease.until > now);
+        let mut leased: BTreeMap<_, _> = inherited.map(|(&session, (_, keys))| (session, keys.clone())).collect();
+        for (key, item) in &self.items {
+            for (&session, _) in item.leases.iter().filter(|(_, lease)| lease.until > now) {
+                if let Some(keys) = leased.entry(session).or_insert_with(|| Some(BTreeSet::new())) {
+                    keys.insert(key.clone());
+                }
+            }
+        }
+        self.holders.store_exactly(now, leased, out);
+    }
+
+    pub fn set_can_store(&mut self, can_store: bool) {
+        self.holders.disk_full = !can_store;
+    }
+
+    pub fn holder_count(&self) -> usize {
+        self.holders.len()
     }
 
     pub fn on_timer(&mut self, now: Time, out: &mut Vec<Output>) -> Vec<Recalled> {
@@ -211,11 +270,11 @@ impl Server {
             finished.extend(self.advance_recall(now, key, out));
         }
         if self.sweep_at.is_some_and(|at| at <= now) {
-            self.inherited.retain(|_, lease| lease.until > now);
+            self.inherited.retain(|_, (lease, _)| lease.until > now);
             self.items.retain(|_, item| item.sweep(now));
             self.lease_count = self.items.values().map(|item| item.leases.len()).sum();
             self.holders.sweep(now, out);
-            self.sweep_at = (!self.holders.is_empty() || !self.items.is_empty()).then_some(now + SWEEP_INTERVAL);
+            self.sweep_at = (self.holders.len() > 0 || !self.items.is_empty()).then_some(now + SWEEP_INTERVAL);
         }
         finished
     }

@@ -11,7 +11,7 @@ pub(super) const SCHEME: Scheme = Scheme::leasing(
     1,
     "fcpp",
     "leases as long as the promise allows; a share p of the reads is within δ",
-    |setup| Promise { delta: setup.delta, p: setup.p },
+    Promise::probabilistic,
     Rules { policy: |_| Box::new(FixedLease(Duration::MAX)), grant, callbacks: Callbacks::Attempted, refills: false },
 );
 

@@ -3,10 +3,12 @@
 mod adaptive;
 mod adaptive_ttr;
 mod asynchronous;
+mod budget;
 mod callback;
 pub(crate) mod fcpp;
 mod gossip;
 mod lease;
+mod on_path;
 mod periodic;
 mod poll;
 mod push_ack;
@@ -15,16 +17,21 @@ mod ttr;
 
 use std::time::Duration;
 
-use crate::leasing::{Cache, Callbacks, Rules, Source};
+use crate::leasing::{Cache, Callbacks, Rules};
+use crate::source::Source;
 use crate::{CacheSetup, Failure, Machine, SourceSetup, Time};
 
 /// Every scheme, in the manual's order.
 pub static SCHEMES: &[Scheme] = &[
     fcpp::SCHEME,
     gossip::SCHEME,
+    budget::SCHEME,
     ttr::SCHEME,
     adaptive_ttr::SCHEME,
     ttl::SCHEME,
+    on_path::DATA,
+    on_path::PATH,
+    on_path::HYBRID,
     poll::SCHEME,
     lease::SCHEME,
     push_ack::SCHEME,
@@ -49,6 +56,16 @@ impl Promise {
     /// No read is ever stale.
     pub const STRONG: Promise = Promise { delta: Duration::ZERO, p: 1.0 };
 
+    /// p, rounded up.
+    pub(crate) fn millionths(&self) -> u32 {
+        let nearest = (self.p * 1e6).round();
+        nearest as u32 + u32::from(nearest / 1e6 < self.p)
+    }
+
+    fn probabilistic(setup: &CacheSetup) -> Promise {
+        Promise { delta: setup.delta, p: setup.p }
+    }
+
     fn within_delta(setup: &CacheSetup) -> Promise {
         Promise { delta: setup.delta, p: 1.0 }
     }
@@ -57,6 +74,15 @@ impl Promise {
     fn weak(setup: &CacheSetup) -> Promise {
         Promise { delta: setup.delta, p: 0.0 }
     }
+}
+
+/// The exchange on which a scheme runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Engine {
+    Leasing,
+    Cellular,
+    Budget,
+    Path,
 }
 
 /// A way of keeping copies consistent: its name, its promise, and how to build each role.
@@ -69,9 +95,11 @@ pub struct Scheme {
     /// Its number on the wire.
     pub(crate) code: u8,
     promise: fn(&CacheSetup) -> Promise,
-    source: fn(Time, SourceSetup) -> Box<dyn Machine>,
+    pub engine: Engine,
+    /// Whether all of a cache's items must come from one server.
+    single_source: bool,
     cache: fn(Time, &'static Scheme, CacheSetup) -> Box<dyn Machine>,
-    /// Present if the scheme runs on the leasing engine. All such schemes can share a source and form hierarchies.
+    /// Present if the scheme runs on the leasing engine. All such schemes can form hierarchies.
     pub(crate) rules: Option<Rules>,
 }
 
@@ -84,6 +112,10 @@ pub enum SetupError {
     /// The scheme has a server of its own kind.
     #[error("{0} cannot share a node with another scheme; use it alone")]
     Exclusive(&'static str),
+    #[error("{0} cannot pass through a gateway; point its caches at the source")]
+    NoGateway(&'static str),
+    #[error("under {0} all items come from one source; run a cache for each source, or choose another scheme")]
+    SingleSource(&'static str),
 }
 
 impl PartialEq for Scheme {
@@ -101,7 +133,16 @@ impl Scheme {
         rules: Rules,
     ) -> Scheme {
         let cache = |_, scheme: &'static Scheme, setup| Box::new(Cache::new(scheme, setup)) as Box<dyn Machine>;
-        Scheme { name, summary, code, promise, source: Source::start, cache, rules: Some(rules) }
+        Scheme {
+            name,
+            summary,
+            code,
+            promise,
+            engine: Engine::Leasing,
+            single_source: false,
+            cache,
+            rules: Some(rules),
+        }
     }
 
     const fn cellular(
@@ -110,8 +151,16 @@ impl Scheme {
         summary: &'static str,
         cache: fn(Time, &'static Scheme, CacheSetup) -> Box<dyn Machine>,
     ) -> Scheme {
-        let source = crate::cellular::Server::start;
-        Scheme { name, summary, code, promise: Promise::within_delta, source, cache, rules: None }
+        Scheme {
+            name,
+            summary,
+            code,
+            promise: Promise::within_delta,
+            engine: Engine::Cellular,
+            single_source: true,
+            cache,
+            rules: None,
+        }
     }
 
     pub fn named(name: &str) -> Option<&'static Scheme> {
@@ -127,7 +176,7 @@ impl Scheme {
         (self.promise)(setup)
     }
 
-    /// Whether the scheme polls or leases, and so can share a source with others and be a level of a hierarchy.
+    /// Whether the scheme polls or leases, and so can be a level of a hierarchy.
     pub fn is_leasing(&self) -> bool {
         self.rules.is_some()
     }
@@ -136,26 +185,34 @@ impl Scheme {
         upper == Callbacks::Awaited || self.rules.is_none_or(|rules| rules.callbacks == Callbacks::Never)
     }
 
-    /// Builds a source for the schemes that the setup names.
+    fn gateway_rules(&self) -> Result<Rules, SetupError> {
+        let is_cellular = self.engine == Engine::Cellular;
+        self.rules.ok_or(if is_cellular { SetupError::Exclusive(self.name) } else { SetupError::NoGateway(self.name) })
+    }
+
+    /// Whether one source can serve all of these.
+    pub fn check_source(schemes: &[&'static Scheme]) -> Result<(), SetupError> {
+        let exclusive = schemes.iter().find(|scheme| scheme.engine == Engine::Cellular && schemes.len() > 1);
+        exclusive.map_or(Ok(()), |scheme| Err(SetupError::Exclusive(scheme.name)))
+    }
+
     pub fn start_source(now: Time, setup: SourceSetup) -> Result<Box<dyn Machine>, SetupError> {
-        match setup.serving.schemes[..] {
-            [only] => Ok((only.source)(now, setup)),
-            ref several => match several.iter().find(|scheme| !scheme.is_leasing()) {
-                Some(scheme) => Err(SetupError::Exclusive(scheme.name)),
-                None => Ok(Source::start(now, setup)),
-            },
-        }
+        Scheme::check_source(&setup.serving.schemes)?;
+        Ok(Box::new(Source::new(now, setup)))
     }
 
     /// Builds a cache, or a gateway if the setup serves other caches.
     pub fn start_cache(&'static self, now: Time, setup: CacheSetup) -> Result<Box<dyn Machine>, SetupError> {
+        if self.single_source && setup.prefixes.iter().any(|rule| rule.upstream.is_some()) {
+            return Err(SetupError::SingleSource(self.name));
+        }
         for lower in setup.serving.iter().flat_map(|serving| &serving.schemes) {
             // A station serves its own scheme.
-            if !self.is_leasing() && *lower == self {
+            if self.engine == Engine::Cellular && *lower == self {
                 continue;
             }
-            let upper = self.rules.ok_or(SetupError::Exclusive(self.name))?;
-            lower.rules.ok_or(SetupError::Exclusive(lower.name))?;
+            let upper = self.gateway_rules()?;
+            lower.gateway_rules()?;
             if !lower.is_safe_below(upper.callbacks) {
                 return Err(SetupError::Unsafe { upper: self.name, lower: lower.name });
             }

@@ -1,5 +1,7 @@
 //! A cache and its server.
 
+use node_agent_protocol::PrefixRule;
+
 use super::*;
 
 #[test]
@@ -66,7 +68,7 @@ fn only_a_restarted_cache_that_serves_nobody_vouches_for_its_predecessor() {
     for (serving, expected) in [(None, &["ack"][..]), (Some(Serving::default()), &[])] {
         let mut source = source();
         cache("callback", CacheSetup { serving: serving.clone(), ..setup(1) }).fetch(0.0, "a", &mut source);
-        let mut restarted = cache("callback", CacheSetup { serving, session: peer(1).session + 1, ..setup(1) });
+        let mut restarted = cache("callback", CacheSetup { serving, session: peer(1).session + (1 << 40), ..setup(1) });
         assert_eq!(names(&restarted.hear(1.0, source.peer, &source.write(1.0))), expected);
     }
 }
@@ -146,4 +148,43 @@ fn strangers_get_answers_but_only_so_many_leases() {
     };
     assert!(!leased(1, key("never written")));
     assert_eq!((0..4200).filter(|&session| leased(session, key(["a", "b", "c"][session as usize % 3]))).count(), 4096);
+}
+
+#[test]
+fn a_cache_at_anothers_address_does_not_answer_for_it() {
+    let mut source = source();
+    cache("callback", setup(1)).fetch(0.0, "a", &mut source);
+    let mut other = Node { peer: peer(1), ..cache("callback", setup(2)) };
+    assert_eq!(other.hear(1.0, source.peer, &source.write(1.0)), []);
+}
+
+#[test]
+fn a_write_that_waits_says_for_whom() {
+    let mut source = source();
+    cache("callback", setup(1)).fetch(0.0, "a", &mut source);
+    source.write(1.0);
+    let is_wait = |output: &Output| matches!(output, Output::Wait(wait) if wait.holder == peer(1).address && wait.remaining.as_secs() == 58);
+    assert_eq!(source.wait_for(is_wait), 2.0);
+}
+
+#[test]
+fn a_prefix_has_its_own_promise_and_its_own_source() {
+    let rule = |prefix: &str, delta, upstream| PrefixRule { prefix: prefix.into(), delta, p: None, upstream };
+    let prefixes = vec![rule("b", Some(Duration::from_secs(1)), None), rule("bb", None, Some(peer(7).address))];
+    let (mut source, mut cache) = (source(), cache("ttr", CacheSetup { prefixes, ..setup(1) }));
+    ["a", "b"].into_iter().for_each(|name| drop(cache.fetch(0.0, name, &mut source)));
+    assert!(cache.hits(2.0, "a") && !cache.hits(2.0, "b"));
+    let mut asked = |position, address, name| {
+        cache.handle(3.0, Input::Upstream(position, peer(address).address));
+        let Some(Output::Send(to, _)) = cache.read(3.0, name).pop() else { panic!() };
+        to.port()
+    };
+    assert_eq!([asked(0, 5, "b1"), asked(0, 5, "bb1"), asked(2, 8, "bb2"), asked(2, 8, "c")], [5, 7, 8, 5]);
+}
+
+#[test]
+fn the_bytes_of_the_values_are_bounded_too() {
+    let (mut source, mut cache) = (source(), cache("callback", CacheSetup { capacity_bytes: 10, ..setup(1) }));
+    ["a", "b", "c"].into_iter().for_each(|name| drop(cache.fetch(0.0, name, &mut source)));
+    assert_eq!(["a", "b", "c"].map(|name| cache.hits(1.0, name)), [false, true, true]);
 }

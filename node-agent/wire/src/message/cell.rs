@@ -8,7 +8,7 @@ use std::time::Duration;
 use bytes::Bytes;
 
 use crate::field::records;
-use crate::{Key, Session, Version};
+use crate::{Key, Session, Trailer, Version};
 
 records! {
     /// A place in the order of a server's writes. It stands in for the time-stamps of Kahol et al.
@@ -108,6 +108,7 @@ records! {
         pub notice: Option<Notice>,
         /// The value, unless the host holds this version.
         pub value: Option<Bytes>,
+        pub metadata: Trailer,
     }
 
     /// Asks for a [`Report`].

@@ -3,13 +3,21 @@
 use std::net::SocketAddr;
 
 use crate::field::records;
-use crate::{Item, Key, Version};
+use crate::{Item, Key, Session, Version};
 
 records! {
     /// Announces a cache. The IP time to live on arrival tells how many hops away it is.
     pub struct Hello {
         /// Set towards the server, which answers with [`Peers`].
         pub introduce: bool,
+    }
+
+    /// Says whose items a cache holds. Caches gossip only if they have a server in common.
+    pub struct Affiliation {
+        /// The session that last answered the cache.
+        pub server: Session,
+        /// Whether this answers the receiver's own, and so must not prompt another.
+        pub returned: bool,
     }
 
     /// Names other caches of the same server.

@@ -5,7 +5,7 @@ use std::time::Duration;
 use bytes::Bytes;
 
 use crate::field::records;
-use crate::{Key, Session, Version};
+use crate::{Key, Session, Trailer, Version};
 
 records! {
     /// Asks for an item, or for word that a copy is still good. Huang et al. call it RENEW.
@@ -42,6 +42,7 @@ records! {
         pub leased: bool,
         /// The value, unless the cache holds this version.
         pub value: Option<Bytes>,
+        pub metadata: Trailer,
     }
 
     /// Ends a lease because a write is waiting.
@@ -63,6 +64,15 @@ records! {
         pub holder: Session,
         /// A request to answer as soon as the write is done.
         pub refill: Option<Request>,
+    }
+
+    /// Gives back all leases of a cache that is stopping, and will serve no copy again.
+    pub struct Release {
+        pub holder: Session,
+    }
+
+    pub struct Released {
+        pub holder: Session,
     }
 
     /// Turns down a request whose scheme the server does not serve.

@@ -1,8 +1,10 @@
 //! The table of messages. Each family of schemes declares its own in a module.
 
+pub mod budget;
 pub mod cell;
 pub mod gossip;
 pub mod lease;
+pub mod path;
 
 use crate::field::{DecodeError, Field};
 
@@ -11,7 +13,7 @@ macro_rules! messages {
         /// Anything that one scheme's machine says to another.
         #[derive(Clone, Debug, PartialEq, Eq)]
         pub enum Message {
-            $(#[doc = concat!("See [`", stringify!($type), "`].")] $variant($type),)*
+            $($variant($type),)*
         }
 
         impl Message {
@@ -51,12 +53,15 @@ messages! {
     0x03 "invalidate" Invalidate(lease::Invalidate),
     0x04 "ack" Ack(lease::Ack),
     0x05 "refuse" Refuse(lease::Refuse),
+    0x06 "release" Release(lease::Release),
+    0x07 "released" Released(lease::Released),
     0x10 "hello" Hello(gossip::Hello),
     0x11 "peers" Peers(gossip::Peers),
     0x12 "digest" Digest(gossip::Digest),
     0x13 "rumour" Rumour(gossip::Rumour),
     0x14 "want" Want(gossip::Want),
     0x15 "share" Share(gossip::Share),
+    0x16 "affiliation" Affiliation(gossip::Affiliation),
     0x20 "follow" Follow(cell::Follow),
     0x21 "changes" Changes(cell::Changes),
     0x22 "fetch" Fetch(cell::Fetch),
@@ -70,6 +75,10 @@ messages! {
     0x2a "here" Here(cell::Here),
     0x2b "claim" Claim(cell::Claim),
     0x2c "handover" Handover(cell::Handover),
+    0x30 "validate" Validate(budget::Validate),
+    0x31 "update" Update(budget::Update),
+    0x40 "lookup" Lookup(path::Lookup),
+    0x41 "found" Found(path::Found),
 }
 
 impl Message {
@@ -79,6 +88,8 @@ impl Message {
             self,
             Message::Reply(lease::Reply { value: Some(_), .. })
                 | Message::Share(_)
+                | Message::Found(_)
+                | Message::Update(budget::Update { value: Some(_), .. })
                 | Message::Data(cell::Data { value: Some(_), .. })
         )
     }

@@ -37,8 +37,8 @@ impl Copies {
         Copies { replicas: LruCache::new(capacity.max(1)), membership: None, last_bulletin: None }
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.replicas.is_empty()
+    pub fn len(&self) -> usize {
+        self.replicas.len()
     }
 
     /// A copy, and the latest instant by which it is known to have been current. This counts as a use.

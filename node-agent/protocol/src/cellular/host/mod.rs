@@ -12,7 +12,8 @@ use node_agent_wire::{Item, Key, Message};
 use uplink::{Attempt, Uplink};
 
 use super::Style;
-use crate::{CacheSetup, Failure, Input, Machine, Output, Peer, Reading, Ticket, Time, Timing};
+use crate::profiles::Profiles;
+use crate::{CacheSetup, Failure, Gauges, Input, Machine, Output, Peer, Reading, Ticket, Time, Timing};
 
 const MAX_READS: usize = 1024;
 
@@ -29,7 +30,7 @@ struct Read {
 pub(super) struct Host {
     code: u8,
     has_hlc: bool,
-    delta: Duration,
+    profiles: Profiles,
     timing: Timing,
     awake: bool,
     /// Under AS, from the start of a sleep until the station has answered a request that was made after it.
@@ -46,7 +47,7 @@ impl Host {
         Host {
             code,
             has_hlc: style == Style::Asynchronous,
-            delta: setup.delta,
+            profiles: Profiles::new(setup),
             timing: setup.timing,
             awake: true,
             unsure: false,
@@ -57,12 +58,13 @@ impl Host {
         }
     }
 
-    fn on_read(&mut self, now: Time, ticket: Ticket, key: Key) {
+    fn on_read(&mut self, now: Time, ticket: Ticket, key: Key, max_age: Option<Duration>) {
         let (deferred, wait) = match self.has_hlc {
             true => (self.unsure && self.copies.get(&key).is_some(), Duration::ZERO),
             false => (true, self.uplink.period),
         };
-        let (needs, deadline) = (now - self.timing.at_most(self.delta), now + wait + self.timing.deadline);
+        let delta = self.profiles.of(&key).delta.min(max_age.unwrap_or(Duration::MAX));
+        let (needs, deadline) = (now - self.timing.at_most(delta), now + wait + self.timing.deadline);
         self.reads.push(Read { ticket, key, needs, deadline, deferred });
     }
 
@@ -104,7 +106,7 @@ impl Host {
     fn on_beacon(&mut self, now: Time, from: Peer, beacon: &Beacon, out: &mut Vec<Output>) {
         let current = self.copies.apply_beacon(from, beacon, self.uplink.earliest(from.session, beacon.vouched));
         // It has missed a report, or roamed. After a sleep, the first query will ask in any case.
-        if !current && !self.unsure && !self.copies.is_empty() {
+        if !current && !self.unsure && self.copies.len() > 0 {
             let id = self.uplink.begin(Attempt { sent: now, home: self.copies.home(), held: Item::ABSENT });
             out.push(Output::Send(from.address, Probe { id, standing: self.copies.standing(from.address) }.into()));
         }
@@ -153,9 +155,8 @@ impl Host {
                 true
             }
         };
-        let (Data { key, version, stamp, value, .. }, Attempt { sent, held, .. }) = (data, attempt);
-        let Some(value) = value.or((held.version == version).then_some(held.value)) else { return };
-        let item = Item { version, value };
+        let (Data { key, version, stamp, value, metadata, .. }, Attempt { sent, held, .. }) = (data, attempt);
+        let Some(item) = held.updated(version, value, metadata) else { return };
         for read in self.reads.extract_if(.., |read| read.key == key && !read.deferred && sent >= read.needs) {
             out.push(Output::Answer(read.ticket, Reading { item: item.clone(), age: now.since(sent), hit: false }));
         }
@@ -214,12 +215,19 @@ impl Host {
 impl Machine for Host {
     fn handle(&mut self, now: Time, input: Input, out: &mut Vec<Output>) {
         match input {
-            Input::Read(ticket, _) if self.reads.len() >= MAX_READS => out.push(Output::Fail(ticket, Failure::Busy)),
-            Input::Read(ticket, key) => self.on_read(now, ticket, key),
+            Input::Read(ticket, ..) if self.reads.len() >= MAX_READS => out.push(Output::Fail(ticket, Failure::Busy)),
+            Input::Read(ticket, key, max_age) => self.on_read(now, ticket, key, max_age),
             Input::Write(ticket, ..) => out.push(Output::Fail(ticket, Failure::ReadOnly)),
             Input::Message(from, message) => self.on_message(now, from, message, out),
             Input::Carrier(up) => self.on_carrier(up),
-            Input::Timer => {}
+            Input::Upstream(position, station) => {
+                // A host that has roamed stays with the station that it found.
+                let former = self.profiles.move_upstream(position, station);
+                if self.uplink.station.is_none() || self.uplink.station == former {
+                    self.uplink.station = Some(station);
+                }
+            }
+            Input::Timer | Input::DiskSpace(_) | Input::Stop => {}
         }
         self.advance(now, out);
     }
@@ -227,5 +235,9 @@ impl Machine for Host {
     fn wake_at(&self) -> Option<Time> {
         let retries = self.fetches.values().flatten().copied().filter(|_| self.awake);
         self.reads.iter().map(|read| read.deadline).chain(retries).min()
+    }
+
+    fn gauges(&self) -> Gauges {
+        Gauges { items: self.copies.len(), ..Gauges::default() }
     }
 }

@@ -7,6 +7,7 @@ use std::time::Duration;
 use node_agent_wire::cell::Home;
 use node_agent_wire::{Item, Session};
 
+use crate::anchor::Anchor;
 use crate::{CacheSetup, Peer, Time, Timing};
 
 /// An answer to a request older than this many attempts is ignored.
@@ -17,13 +18,6 @@ pub(super) struct Attempt {
     /// The HLC and the copy that the request named.
     pub home: Option<Home>,
     pub held: Item,
-}
-
-/// A station's clock read `clock` at the instant `after` or later.
-struct Anchor {
-    station: Session,
-    clock: Duration,
-    after: Time,
 }
 
 pub(super) struct Uplink {
@@ -89,15 +83,12 @@ impl Uplink {
 
     /// Notes that a station read its clock in answering a request that left at `sent`.
     pub fn anchor(&mut self, station: Session, clock: Duration, sent: Time) {
-        self.anchor = Some(Anchor { station, clock, after: sent });
+        self.anchor = Some(Anchor { session: station, clock, after: sent });
     }
 
     /// An instant no later than that at which a station's clock read `clock`, however long its message was delayed.
     pub fn earliest(&self, station: Session, clock: Duration) -> Time {
-        match self.anchor.as_ref().filter(|anchor| anchor.station == station) {
-            Some(anchor) if clock >= anchor.clock => anchor.after + self.timing.at_most(clock - anchor.clock),
-            Some(anchor) => anchor.after - self.timing.at_least(anchor.clock - clock),
-            None => Time::LONG_AGO,
-        }
+        let anchor = self.anchor.filter(|anchor| anchor.session == station);
+        anchor.map_or(Time::LONG_AGO, |anchor| anchor.earliest(clock, &self.timing))
     }
 }

@@ -123,7 +123,7 @@ mod tests {
         let mut hlc = Hlc::empty(Home { station: 1, serial: 1 });
         let listed = (0..1000).filter(|&n| hlc.list(&key(n))).count();
         assert_eq!(listed, hlc.valid.len() + hlc.invalid.len());
-        const HEADERS: usize = 512;
+        const HEADERS: usize = 1024;
         assert!(listed * encoded_size(&key(0)) + MAX_VALUE + HEADERS <= FRAGMENT_SIZE * usize::from(MAX_FRAGMENTS));
 
         assert_eq!(hlc.notice(Duration::ZERO).keys[0], key(0));

@@ -149,7 +149,8 @@ impl Station {
         let good = data.version != 0 && self.subscription.log.is_unchanged(&data.key, &data.stamp);
         let listed = good && self.hlcs.list(host.session, &data.key);
         let notice = self.hlcs.notice(at, host.session);
-        out.push(Output::Send(host.address, Data { id, clock: at.clock, listed, notice, ..data }.into()));
+        let metadata = data.metadata.for_receiver(host.session);
+        out.push(Output::Send(host.address, Data { id, clock: at.clock, listed, notice, metadata, ..data }.into()));
     }
 
     fn on_changes(&mut self, now: Time, changes: Changes, out: &mut Vec<Output>) {
@@ -181,7 +182,7 @@ impl Station {
 impl Machine for Station {
     fn handle(&mut self, now: Time, input: Input, out: &mut Vec<Output>) {
         match input {
-            Input::Read(ticket, _) => out.push(Output::Fail(ticket, Failure::Station)),
+            Input::Read(ticket, ..) => out.push(Output::Fail(ticket, Failure::Station)),
             Input::Write(ticket, ..) => out.push(Output::Fail(ticket, Failure::ReadOnly)),
             Input::Message(_, Message::Changes(changes)) => self.on_changes(now, changes, out),
             Input::Message(from, message) => {
@@ -190,7 +191,8 @@ impl Machine for Station {
                 }
             }
             Input::Timer => self.on_timer(now, out),
-            Input::Carrier(_) => {}
+            Input::Upstream(_, server) => self.subscription.server = server,
+            Input::Carrier(_) | Input::DiskSpace(_) | Input::Stop => {}
         }
     }
 

@@ -2,52 +2,67 @@
 
 mod peers;
 mod recall;
+mod release;
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use node_agent_wire::lease::{Refuse, Reply, Request};
-use node_agent_wire::{Item, Key, Message};
+use node_agent_wire::{Item, Key, Message, session};
 pub(crate) use peers::Update;
+use release::Releases;
 
 use super::copies::{Copies, ItemState, Replica};
-use super::fetch::{Asker, Attempt, Downstream, Fetch, Waiter};
-use super::gateway::Gateway;
+use super::gateway::{Downstream, Gateway};
 use super::server::Server;
 use super::{Callbacks, Rules};
-use crate::{CacheSetup, Failure, Input, Machine, Output, Peer, Promise, Reading, Scheme, Time, Timers};
+use crate::fetches::{Attempt, Fetches, Waiter};
+use crate::profiles::Profiles;
+use crate::{CacheSetup, Failure, Gauges, Input, Machine, Output, Peer, Reading, Scheme, Ticket, Time};
 
-/// Bounds on the reads that wait: for how many items, and how many for each.
-const MAX_FETCHES: usize = 256;
-const MAX_WAITERS: usize = 512;
+enum Asker {
+    Application(Ticket),
+    Cache(Downstream),
+}
+
+impl Asker {
+    /// A cache below is told nothing: it repeats its request and has its own deadline.
+    fn fail(self, failure: Failure, out: &mut Vec<Output>) {
+        if let Asker::Application(ticket) = self {
+            out.push(Output::Fail(ticket, failure));
+        }
+    }
+}
+
+/// Whether the scheme lets a copy be served now, and the asker accepts that.
+fn is_servable(now: Time, replica: &Replica, waiter: &Waiter<Asker>) -> bool {
+    now < replica.expires && (!waiter.strict || replica.current_at(now) >= waiter.needs)
+}
 
 pub(crate) struct Cache {
     setup: CacheSetup,
-    code: u8,
+    profiles: Profiles,
+    scheme: &'static Scheme,
     rules: Rules,
-    promise: Promise,
     copies: Copies,
-    fetches: BTreeMap<Key, Fetch>,
-    retries: Timers<Key>,
-    last_request: u64,
+    fetches: Fetches<Asker>,
+    releases: Releases,
     gateway: Option<Gateway>,
     /// What the latest input revealed.
     updates: Vec<Update>,
 }
 
 impl Cache {
-    pub fn new(scheme: &Scheme, setup: CacheSetup) -> Self {
+    pub fn new(scheme: &'static Scheme, setup: CacheSetup) -> Self {
         Cache {
-            code: scheme.code,
+            scheme,
             rules: scheme.rules.expect("only schemes with rules name this engine"),
-            promise: scheme.promise(&setup),
-            copies: Copies::new(setup.capacity.max(1)),
-            fetches: BTreeMap::new(),
-            retries: Timers::default(),
-            last_request: setup.session,
+            profiles: Profiles::new(&setup),
+            copies: Copies::new(&setup),
+            fetches: Fetches::new(setup.session, setup.timing),
+            releases: Releases::new(setup.session),
             gateway: setup.serving.clone().map(|serving| Gateway {
                 server: Server::new(setup.session, serving, setup.timing.retry),
-                unacknowledged: BTreeMap::new(),
+                unacknowledged: Default::default(),
                 timing: setup.timing,
             }),
             updates: Vec::new(),
@@ -56,34 +71,33 @@ impl Cache {
     }
 
     fn state(&mut self, now: Time, key: &Key) -> &mut ItemState {
-        self.copies.state(now, key, || (self.rules.policy)(&self.setup))
+        self.copies.state(now, key, || (self.rules.policy)(self.profiles.of(key)))
     }
 
-    fn ask(&mut self, now: Time, key: Key, asker: Asker, out: &mut Vec<Output>) {
+    fn ask(&mut self, now: Time, key: Key, asker: Asker, max_age: Option<Duration>, out: &mut Vec<Output>) {
         let tolerance = match &asker {
-            Asker::Application(_) => self.promise.delta,
-            Asker::Cache(below) => below.request.max_age,
+            Asker::Application(_) => self.scheme.promise(self.profiles.of(&key)).delta,
+            Asker::Cache(_) => Duration::MAX,
         };
-        let timing = self.setup.timing;
-        let waiter = Waiter { asker, needs: now - timing.at_most(tolerance), deadline: now + timing.deadline };
+        let waiter = Waiter::new(now, asker, tolerance, max_age, &self.setup.timing);
         self.state(now, &key).reads.note(now, 1);
-        if let Some(replica) = self.copies.touch(&key).filter(|held| now < held.expires && waiter.accepts(now, held)) {
+        if let Some(replica) = self.copies.touch(&key).filter(|held| is_servable(now, held, &waiter)) {
             let replica = replica.clone();
             return self.answer(now, &key, waiter.asker, &replica, true, out);
         }
-        let waiting = self.fetches.get(&key).map(|fetch| fetch.waiters.len());
-        if waiting.map_or(self.fetches.len() >= MAX_FETCHES, |waiting| waiting >= MAX_WAITERS) {
-            return waiter.fail(Failure::Busy, out);
-        }
-        self.fetches.entry(key.clone()).or_default().waiters.push(waiter);
-        if waiting.unwrap_or(0) == 0 {
-            self.send_request(now, &key, out);
+        match self.fetches.join(&key, waiter) {
+            Ok(true) => self.send_request(now, &key, out),
+            Ok(false) => {}
+            Err(asker) => asker.fail(Failure::Busy, out),
         }
     }
 
     fn ask_for_cache(&mut self, now: Time, from: Peer, request: Request, out: &mut Vec<Output>) {
-        if self.gateway.as_ref().is_some_and(|g| g.server.accepts(from, &request, self.rules.callbacks, out)) {
-            self.ask(now, request.key.clone(), Asker::Cache(Downstream { from, request, arrived: now }), out);
+        if !self.releases.has_begun()
+            && self.gateway.as_ref().is_some_and(|g| g.server.accepts(from, &request, self.rules.callbacks, out))
+        {
+            let (key, max_age) = (request.key.clone(), request.max_age);
+            self.ask(now, key, Asker::Cache(Downstream { from, request, arrived: now }), Some(max_age), out);
         }
     }
 
@@ -104,66 +118,51 @@ impl Cache {
     }
 
     fn send_request(&mut self, now: Time, key: &Key, out: &mut Vec<Output>) {
-        out.push(Output::Send(self.setup.upstream, self.begin_attempt(now, key).into()));
+        out.push(Output::Send(self.profiles.of(key).upstream, self.begin_attempt(now, key).into()));
     }
 
     fn begin_attempt(&mut self, now: Time, key: &Key) -> Request {
-        self.last_request = self.last_request.wrapping_add(1);
         let held = self.copies.peek(key).map_or(Item::ABSENT, |replica| replica.item.clone());
         let state = self.state(now, key);
         let (lease, read_interval) = (state.policy.lease(), state.read_interval(now));
-        let fetch = self.fetches.entry(key.clone()).or_default();
-        let request = Request {
-            id: self.last_request,
-            key: key.clone(),
+        let max_age = self.fetches.waiters(key).map(|waiter| now.since(waiter.needs)).min().unwrap_or_default();
+        let promise = self.scheme.promise(self.profiles.of(key));
+        Request {
             have: held.version,
-            scheme: self.code,
-            max_age: self.setup.timing.at_most(fetch.max_age(now)),
+            id: self.fetches.begin(now, key, held),
+            key: key.clone(),
+            scheme: self.scheme.code,
+            max_age: self.setup.timing.at_most(max_age),
             lease,
-            delta: self.promise.delta,
-            p: (self.promise.p * 1e6).ceil() as u32,
+            delta: promise.delta,
+            p: promise.millionths(),
             read_interval,
-        };
-        fetch.begin(Attempt { id: request.id, sent: now, held });
-        self.schedule(now, key);
-        request
+        }
     }
 
-    fn schedule(&mut self, now: Time, key: &Key) {
-        let Some(fetch) = self.fetches.get(key) else { return };
-        let timing = self.setup.timing;
-        // A refill has no waiter and is not repeated.
-        let at = fetch.first_deadline().map_or(now + timing.deadline, |first| first.min(fetch.retry_at(timing.retry)));
-        self.retries.set(key.clone(), at);
-    }
-
-    fn end_fetch(&mut self, key: &Key) -> Vec<Waiter> {
-        self.retries.cancel(key);
-        self.fetches.remove(key).map(|fetch| fetch.waiters).unwrap_or_default()
-    }
-
-    fn on_reply(&mut self, now: Time, reply: Reply, out: &mut Vec<Output>) {
+    fn on_reply(&mut self, now: Time, from: Peer, reply: Reply, out: &mut Vec<Output>) {
         let key = &reply.key;
-        let Some(fetch) = self.fetches.get_mut(key) else { return };
-        let Some(Attempt { sent, held, .. }) = fetch.conclude(reply.id) else { return };
-        let Some(value) = reply.value.clone().or((held.version == reply.version).then_some(held.value)) else { return };
-        let overtaken = reply.version <= fetch.retired;
-        let item = Item { version: reply.version, value };
-        let replica = self.adopt(now, sent, &reply, item, overtaken);
-
-        let Some(fetch) = self.fetches.get_mut(key) else { return };
-        let satisfied = |waiter: &mut Waiter| {
-            replica.current_at(now) >= waiter.needs || (now < replica.expires && waiter.accepts(now, &replica))
-        };
-        let served: Vec<_> = fetch.waiters.extract_if(.., satisfied).collect();
-        if fetch.waiters.is_empty() {
-            self.end_fetch(key);
-        } else {
-            // These asked after the request had left, and a write may have come in between.
+        let Some(Attempt { sent, held, retired, .. }) = self.fetches.conclude(key, reply.id) else { return };
+        let named = held.version;
+        let Some(item) = held.updated(reply.version, reply.value.clone(), reply.metadata.clone()) else { return };
+        self.updates.push(Update::Server(from.session));
+        if reply.leased && session::has_extensions(from.session) {
+            self.releases.note_lease(self.profiles.of(key).upstream);
+        }
+        // The server has seen the request's version and names a lower one: the item was deleted or rolled back.
+        if reply.version < named {
+            self.copies.retire(key, named);
+        }
+        let replica = self.adopt(now, sent, &reply, item, reply.version <= retired);
+        let served = self
+            .fetches
+            .take(key, |waiter| replica.current_at(now) >= waiter.needs || is_servable(now, &replica, waiter));
+        if self.fetches.is_under_way(key) {
+            // The rest asked after the request had left, and a write may have come in between.
             self.send_request(now, key, out);
         }
-        for waiter in served {
-            self.answer(now, key, waiter.asker, &replica, false, out);
+        for asker in served {
+            self.answer(now, key, asker, &replica, false, out);
         }
     }
 
@@ -193,31 +192,32 @@ impl Cache {
         replica
     }
 
-    fn on_refusal(&mut self, refusal: &Refuse, out: &mut Vec<Output>) {
-        if self.fetches.get_mut(&refusal.key).and_then(|fetch| fetch.conclude(refusal.id)).is_some() {
-            let failure = if refusal.below_polling { Failure::BelowPolling } else { Failure::NotServed };
-            self.end_fetch(&refusal.key).into_iter().for_each(|waiter| waiter.fail(failure, out));
+    fn on_message(&mut self, now: Time, from: Peer, message: Message, out: &mut Vec<Output>) {
+        let refusal = |id, key| Output::Send(from.address, Refuse { id, key, below_polling: false }.into());
+        match message {
+            Message::Reply(reply) => self.on_reply(now, from, reply, out),
+            Message::Refuse(Refuse { id, key, below_polling }) => {
+                let failure = if below_polling { Failure::BelowPolling } else { Failure::NotServed };
+                self.fetches.refuse(&key, id).into_iter().for_each(|asker| asker.fail(failure, out));
+            }
+            Message::Invalidate(invalidation) => self.on_invalidation(now, from.address, invalidation, out),
+            Message::Released(released) => self.releases.confirm(from.address, &released),
+            Message::Request(request) => self.ask_for_cache(now, from, request, out),
+            Message::Validate(asked) if self.gateway.is_some() => out.push(refusal(asked.id, asked.key)),
+            Message::Lookup(asked) if self.gateway.is_some() => out.push(refusal(asked.id, asked.key)),
+            message => self.on_server(now, out, |server, out| server.on_message(now, from, message, out)),
         }
     }
 
     fn on_timer(&mut self, now: Time, out: &mut Vec<Output>) {
         self.copies.expire(now);
-        while let Some(key) = self.retries.pop_due(now) {
-            let Some(fetch) = self.fetches.get_mut(&key) else { continue };
-            for waiter in fetch.waiters.extract_if(.., |waiter| waiter.deadline <= now) {
-                waiter.fail(Failure::Deadline, out);
-            }
-            if fetch.waiters.is_empty() {
-                self.end_fetch(&key);
-            } else if fetch.retry_at(self.setup.timing.retry) <= now {
-                self.send_request(now, &key, out);
-            } else {
-                self.schedule(now, &key);
+        while let Some(due) = self.fetches.pop_due(now) {
+            due.expired.into_iter().for_each(|asker| asker.fail(Failure::Deadline, out));
+            if due.repeat {
+                self.send_request(now, &due.key, out);
             }
         }
-        for recalled in self.gateway.as_mut().map(|gateway| gateway.server.on_timer(now, out)).unwrap_or_default() {
-            self.on_recalled(now, recalled, out);
-        }
+        self.on_server(now, out, |server, out| server.on_timer(now, out));
     }
 }
 
@@ -225,26 +225,37 @@ impl Machine for Cache {
     fn handle(&mut self, now: Time, input: Input, out: &mut Vec<Output>) {
         self.updates.clear();
         match input {
-            Input::Read(ticket, key) => self.ask(now, key, Asker::Application(ticket), out),
+            Input::Read(ticket, key, max_age) => self.ask(now, key, Asker::Application(ticket), max_age, out),
             Input::Write(ticket, ..) => out.push(Output::Fail(ticket, Failure::ReadOnly)),
-            Input::Message(from, message) => match message {
-                Message::Reply(reply) => self.on_reply(now, reply, out),
-                Message::Refuse(refusal) => self.on_refusal(&refusal, out),
-                Message::Invalidate(invalidation) => self.on_invalidation(now, from.address, invalidation, out),
-                Message::Request(request) => self.ask_for_cache(now, from, request, out),
-                Message::Ack(ack) => self.on_ack(now, from, ack, out),
-                Message::Hello(hello) if hello.introduce => {
-                    self.gateway.iter_mut().for_each(|gateway| gateway.server.introduce(from, out));
-                }
-                _ => {}
-            },
+            Input::Message(from, message) => self.on_message(now, from, message, out),
             Input::Timer => self.on_timer(now, out),
-            Input::Carrier(_) => {}
+            Input::Upstream(position, address) => {
+                if let Some(former) = self.profiles.move_upstream(position, address) {
+                    self.releases.move_server(former, address);
+                }
+            }
+            Input::Stop => {
+                self.fetches.clear();
+                self.releases.begin(now);
+                self.on_server(now, out, |server, out| server.recall_all(now, out));
+            }
+            Input::Carrier(_) | Input::DiskSpace(_) => {}
         }
+        // A gateway's lease covers those that it granted, so it goes back only after them.
+        self.releases.advance(now, self.gateway.as_ref().is_some_and(|gateway| gateway.server.is_recalling()), out);
     }
 
     fn wake_at(&self) -> Option<Time> {
         let below = self.gateway.as_ref().and_then(|gateway| gateway.server.wake_at());
-        [self.retries.next(), self.copies.wake_at(), below].into_iter().flatten().min()
+        [self.fetches.wake_at(), self.copies.wake_at(), self.releases.wake_at(), below].into_iter().flatten().min()
+    }
+
+    fn is_stopping(&self) -> bool {
+        self.releases.wake_at().is_some()
+    }
+
+    fn gauges(&self) -> Gauges {
+        let holders = self.gateway.as_ref().map_or(0, |gateway| gateway.server.holder_count());
+        Gauges { items: self.copies.len(), holders, waiting_writes: 0 }
     }
 }

@@ -1,7 +1,7 @@
 //! What a cache can tell its peers and take from them. Nothing here makes a copy expire later.
 
-use node_agent_wire::gossip::Retired;
-use node_agent_wire::{Item, Key, Version};
+use node_agent_wire::gossip::{Held, Retired};
+use node_agent_wire::{Item, Key, Session, Version};
 
 use super::Cache;
 use crate::Time;
@@ -12,6 +12,8 @@ pub(crate) enum Update {
     /// An item has a new version.
     Fetched(Key),
     Retired(Retired),
+    /// This run of the server has answered.
+    Server(Session),
 }
 
 impl Cache {
@@ -23,9 +25,15 @@ impl Cache {
         self.copies.peek(key).map(|replica| &replica.item)
     }
 
+    /// The versions that it may serve now, the most recently used first.
+    pub(crate) fn valid_versions(&self, now: Time) -> impl Iterator<Item = Held> {
+        let valid = self.copies.most_recent_first().filter(move |(_, replica)| now < replica.expires);
+        valid.map(|(key, replica)| Held { key: key.clone(), version: replica.item.version })
+    }
+
     /// Whether the item is read here and this version is newer than any that was seen.
     pub(crate) fn lacks(&self, key: &Key, version: Version) -> bool {
-        self.copies.last_fetched(key).is_some_and(|fetched| fetched < version)
+        self.copies.last_fetched(key).is_some_and(|fetched| (1..version).contains(&fetched))
     }
 
     /// Takes a newer value for what is left of the older one's term, in which it is at least as fresh.

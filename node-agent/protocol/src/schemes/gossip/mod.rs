@@ -12,15 +12,16 @@ use std::time::Duration;
 
 use hashlink::LruCache;
 use neighbours::Neighbours;
-use node_agent_wire::gossip::{Digest, Held, Hello, Retired, Rumour, Share, Want};
+use node_agent_wire::gossip::{Affiliation, Digest, Held, Hello, Retired, Rumour, Share, Want};
 use node_agent_wire::lease::Ack;
-use node_agent_wire::{Key, Message, Session, Version};
+use node_agent_wire::{Item, Key, Message, Session, Version, session};
 
 use super::{Scheme, fcpp};
 use crate::leasing::{Cache, Update};
-use crate::{CacheSetup, Gossip, Input, Machine, Output, Peer, Time};
+use crate::{CacheSetup, Gauges, Gossip, Input, Machine, Output, Peer, Time};
 
 pub(super) const SCHEME: Scheme = Scheme {
+    single_source: true,
     code: 2,
     name: "fcpp-gossip",
     summary: "fcpp, with caches that pass versions, invalidations and values to their peers",
@@ -52,6 +53,7 @@ struct GossipCache {
     retired: BTreeMap<Key, (Retired, SocketAddr)>,
     fresh: BTreeMap<Key, (Version, SocketAddr)>,
     tell_at: Option<Time>,
+    exchange_at: Option<Time>,
 }
 
 impl GossipCache {
@@ -67,6 +69,7 @@ impl GossipCache {
             retired: BTreeMap::new(),
             fresh: BTreeMap::new(),
             tell_at: None,
+            exchange_at: (!setup.gossip.period.is_zero()).then(|| now + setup.gossip.period),
             cache: Cache::new(scheme, setup),
         })
     }
@@ -116,11 +119,42 @@ impl GossipCache {
         }
     }
 
+    fn affiliate(&self, peer: Peer, returned: bool, out: &mut Vec<Output>) {
+        let affiliation = self.neighbours.server().map(|server| Affiliation { server, returned });
+        out.extend(affiliation.map(|affiliation| Output::Send(peer.address, affiliation.into())));
+    }
+
+    /// Says whether the sender can be believed at once.
+    fn on_stranger(&mut self, now: Time, peer: Peer, out: &mut Vec<Output>) -> bool {
+        if session::has_extensions(peer.session) {
+            self.affiliate(peer, false, out);
+            return false;
+        }
+        let admitted = self.neighbours.introduced.contains(&peer.address) && self.neighbours.admit(now, peer);
+        out.extend(admitted.then(|| Output::Send(peer.address, Hello { introduce: false }.into())));
+        admitted
+    }
+
+    /// Section D.3: tells the versions that it holds, news or not, which makes up for news that was lost.
+    fn exchange(&mut self, now: Time, out: &mut Vec<Output>) {
+        let held: Vec<_> = self.cache.valid_versions(now).take(MAX_BATCH).collect();
+        for peer in self.neighbours.nearest(self.switches.nearest).into_iter().filter(|_| !held.is_empty()) {
+            out.push(Output::Send(peer.address, Digest { offer: self.switches.data, held: held.clone() }.into()));
+        }
+        self.exchange_at = Some(now + self.switches.period);
+    }
+
+    /// Until a server has answered, there is nothing to tell, and no way to know whom to believe.
+    fn search_at(&self) -> Option<Time> {
+        self.neighbours.server().map(|_| self.search_at)
+    }
+
     fn on_peer(&mut self, now: Time, peer: Peer, message: Message, out: &mut Vec<Output>) {
         let from = peer.address;
-        let stranger = self.neighbours.hear(now, peer);
+        if !self.neighbours.hear(now, peer) && !self.on_stranger(now, peer, out) {
+            return;
+        }
         match message {
-            Message::Hello(_) if stranger => out.push(Output::Send(from, Hello { introduce: false }.into())),
             Message::Digest(digest) => self.on_digest(now, from, digest, out),
             Message::Rumour(rumour) => {
                 for retired in rumour.retired.into_iter().take(MAX_BATCH) {
@@ -133,7 +167,7 @@ impl GossipCache {
                     self.on_retired(retired, from);
                 }
             }
-            Message::Want(Want { key }) => out.extend(self.share(&key).map(|share| Output::Send(from, share))),
+            Message::Want(Want { key }) => out.extend(self.share(&key, peer).map(|share| Output::Send(from, share))),
             Message::Share(Share { key, item }) if self.cache.lacks(&key, item.version) => {
                 self.cache.replace(now, &key, item);
                 self.on_fresh(key, from);
@@ -142,19 +176,21 @@ impl GossipCache {
         }
     }
 
-    fn share(&self, key: &Key) -> Option<Message> {
+    fn share(&self, key: &Key, to: Peer) -> Option<Message> {
         let item = self.cache.held(key).filter(|_| self.switches.data)?;
-        Some(Share { key: key.clone(), item: item.clone() }.into())
+        let item = Item { metadata: item.metadata.for_receiver(to.session), ..item.clone() };
+        Some(Share { key: key.clone(), item }.into())
     }
 
     fn tell(&mut self, out: &mut Vec<Output>) {
         let (retired, fresh) = (std::mem::take(&mut self.retired), std::mem::take(&mut self.fresh));
-        for peer in self.neighbours.nearest(self.switches.nearest) {
+        for to in self.neighbours.nearest(self.switches.nearest) {
+            let peer = to.address;
             let retired: Vec<_> = retired.values().filter(|(_, from)| *from != peer).map(|(r, _)| r.clone()).collect();
             let (mut values, mut offers, mut versions) = (Vec::new(), Vec::new(), Vec::new());
             for (key, &(version, _)) in fresh.iter().filter(|(_, (_, from))| *from != peer) {
                 let held = Held { key: key.clone(), version };
-                match self.share(key) {
+                match self.share(key, to) {
                     Some(_) if self.switches.prescan => offers.push(held),
                     Some(share) => values.push(share),
                     None if self.switches.versions => versions.push(held),
@@ -175,9 +211,21 @@ impl GossipCache {
 impl Machine for GossipCache {
     fn handle(&mut self, now: Time, input: Input, out: &mut Vec<Output>) {
         match input {
-            Input::Message(_, Message::Peers(peers)) if std::mem::take(&mut self.introduction_due) => {
-                let greeted = peers.addresses.into_iter().take(MAX_GREETINGS);
-                out.extend(greeted.map(|address| Output::Send(address, Hello { introduce: false }.into())));
+            Input::Message(from, Message::Peers(peers))
+                if self.neighbours.has_server(from.session) && std::mem::take(&mut self.introduction_due) =>
+            {
+                self.neighbours.introduced = peers.addresses.into_iter().take(MAX_GREETINGS).collect();
+                let greeted = self.neighbours.introduced.iter();
+                out.extend(greeted.map(|&address| Output::Send(address, Hello { introduce: false }.into())));
+            }
+            Input::Message(peer, Message::Affiliation(Affiliation { server, returned })) => {
+                if self.neighbours.has_server(server) && self.neighbours.admit(now, peer) && !returned {
+                    self.affiliate(peer, true, out);
+                }
+            }
+            Input::Upstream(_, address) => {
+                self.upstream = address;
+                self.cache.handle(now, input, out);
             }
             Input::Message(
                 peer,
@@ -192,6 +240,7 @@ impl Machine for GossipCache {
         for news in self.cache.take_updates() {
             match news {
                 Update::Fetched(key) => self.on_fresh(key, self.upstream),
+                Update::Server(server) => self.neighbours.note_server(server),
                 Update::Retired(retired) => self.on_retired(retired, self.upstream),
             }
         }
@@ -199,12 +248,23 @@ impl Machine for GossipCache {
         if gathered > 0 && (*self.tell_at.get_or_insert(now + self.switches.batch) <= now || gathered >= MAX_BATCH) {
             self.tell(out);
         }
-        if self.search_at <= now {
+        if self.search_at().is_some_and(|at| at <= now) {
             self.search(now, out);
+        }
+        if self.exchange_at.is_some_and(|at| at <= now) {
+            self.exchange(now, out);
         }
     }
 
     fn wake_at(&self) -> Option<Time> {
-        [self.cache.wake_at(), self.tell_at, Some(self.search_at)].into_iter().flatten().min()
+        [self.cache.wake_at(), self.tell_at, self.exchange_at, self.search_at()].into_iter().flatten().min()
+    }
+
+    fn is_stopping(&self) -> bool {
+        self.cache.is_stopping()
+    }
+
+    fn gauges(&self) -> Gauges {
+        self.cache.gauges()
     }
 }
