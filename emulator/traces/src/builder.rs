@@ -1,5 +1,6 @@
 //! A trace while it is read: in the file's own order and units, and within the limits.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 
 use hoptap_input::{InputError, quoted};
@@ -52,9 +53,19 @@ pub(crate) enum Clock {
     Calendar,
 }
 
+/// Ids that differ only in the kind of a space or the width of a character are one id, typed twice.
+fn key(id: &str) -> Cow<'_, str> {
+    let plain = |c: char| match c {
+        '\u{ff01}'..='\u{ff5e}' => char::from((u32::from(c) - 0xfee0) as u8),
+        _ if c.is_whitespace() && !c.is_control() => ' ',
+        _ => c,
+    };
+    if id.is_ascii() { id.into() } else { id.chars().map(plain).collect() }
+}
+
 impl Builder {
     pub fn find(&self, id: &str) -> Option<usize> {
-        self.index.get(id).copied()
+        self.index.get(&*key(id)).copied()
     }
 
     /// The index of the node with this id, which is created if it is new.
@@ -69,7 +80,7 @@ impl Builder {
         if self.nodes.len() == limits::NODES {
             return Err(limits::exceeded(limits::NODES, "nodes"));
         }
-        self.index.insert(id.to_owned(), self.nodes.len());
+        self.index.insert(key(id).into_owned(), self.nodes.len());
         self.nodes.push(Node { id: id.to_owned(), path: Vec::new() });
         Ok(self.nodes.len() - 1)
     }
@@ -108,7 +119,7 @@ impl Builder {
     /// Only for a trace without links and contacts, which hold the nodes' indices.
     pub fn remove_nodes_without_path(&mut self) {
         self.nodes.retain(|node| !node.path.is_empty());
-        self.index = self.nodes.iter().enumerate().map(|(index, node)| (node.id.clone(), index)).collect();
+        self.index = self.nodes.iter().enumerate().map(|(index, node)| (key(&node.id).into_owned(), index)).collect();
     }
 
     pub fn waypoints(&self) -> impl Iterator<Item = &Waypoint> {

@@ -1,5 +1,6 @@
 //! What lists of contacts share: rows of plain fields, an optional header, and intervals that become link changes.
 
+use std::cell::RefCell;
 use std::collections::HashMap;
 
 use hoptap_input::{InputError, TextReader};
@@ -7,7 +8,8 @@ use hoptap_input::{InputError, TextReader};
 use crate::builder::{Builder, Clock};
 use crate::options::option_syntax;
 use crate::syntax::lines::{self, Line};
-use crate::syntax::{number, time};
+use crate::syntax::number::{self, NumberReader};
+use crate::syntax::time;
 use crate::{Contact, Options, TimeUnit, clock, limits};
 
 const FIRST_NODE: &str =
@@ -15,25 +17,38 @@ const FIRST_NODE: &str =
 const SECOND_NODE: &str =
     "b j v node2 nodeb nodej id2 idb target dst dest to user2 userb device2 host2 person2 seenuserid peer";
 
-/// Split at the first of tab, semicolon, bar and comma that the line has, or else at spaces.
-pub(super) fn fields(line: &str) -> Vec<&str> {
-    let is_decimal_comma = |c: char| {
-        c == ',' && line.split_whitespace().filter(|word| !word.ends_with(',')).count() > 2 && !line.contains(':')
+/// The first of tab, semicolon, bar and comma that the line has, or else a space.
+fn delimiter(line: &str) -> u8 {
+    let words = || line.split_whitespace().filter(|word| !word.ends_with(',')).count();
+    let is_decimal_comma = |byte: u8| {
+        byte == b','
+            && words() > 2
+            && !line.contains([':', '"'])
+            && line.matches(',').count() <= words()
+            && !line.split(',').skip(1).any(|rest| rest.starts_with(char::is_alphabetic))
     };
-    let delimiter = ['\t', ';', '|', ','].into_iter().find(|&c| line.contains(c) && !is_decimal_comma(c));
-    let mut fields: Vec<&str> = match delimiter {
-        Some('\t') if !line.contains(':') && line.starts_with(|c: char| c.is_ascii_digit()) => {
-            line.split_whitespace().take(32).collect()
-        }
-        Some(delimiter) => line.split(delimiter).take(32).map(|field| lines::trim(field).trim_matches('"')).collect(),
-        None => line.split_whitespace().take(32).map(|field| field.trim_matches('"')).collect(),
+    match b"\t;|,".iter().copied().find(|&byte| line.as_bytes().contains(&byte) && !is_decimal_comma(byte)) {
+        // Lists of numbers mix tabs with spaces.
+        Some(b'\t') if !line.contains(':') && line.starts_with(|c: char| c.is_ascii_digit()) => b' ',
+        found => found.unwrap_or(b' '),
+    }
+}
+
+/// Slices of the line, so that an error can point at one.
+fn fields(line: &str) -> Vec<&str> {
+    let (delimiter, mut quoted) = (char::from(delimiter(line)), false);
+    let splits = |c: char| {
+        quoted ^= c == '"';
+        !quoted && (c == delimiter || delimiter == ' ' && c.is_whitespace())
     };
+    let all = line.split(splits).filter(|field| delimiter != ' ' || !field.is_empty());
+    let mut fields: Vec<&str> = all.take(32).map(|field| lines::trim(lines::trim(field).trim_matches('"'))).collect();
     fields.truncate(fields.iter().rposition(|field| !field.is_empty()).map_or(0, |last| last + 1));
     fields
 }
 
 fn is_comment(line: &str) -> bool {
-    line.starts_with(['#', '%']) || line.starts_with("//")
+    line.starts_with(['#', '%', '`']) || line.starts_with("//")
 }
 
 /// The head's rows that begin with three numbers, unless more than a few other lines stand among them.
@@ -46,7 +61,19 @@ pub(super) fn numeric_rows(head: &str) -> Vec<Vec<&str>> {
 }
 
 pub(super) fn is_id(field: &str) -> bool {
-    field.bytes().all(|byte| byte.is_ascii_digit())
+    field.bytes().all(|byte| byte.is_ascii_digit()) || field.contains(['e', 'E']) && whole(field).is_some()
+}
+
+pub(super) fn whole(field: &str) -> Option<i64> {
+    number::plain(field).filter(|number| number.fract() == 0.0 && number.abs() < 1e15).map(|number| number as i64)
+}
+
+/// Numerical tools save the id 7 as `7.0` or `7.000e+00`.
+fn node(id: &str, builder: &mut Builder) -> Result<usize, InputError> {
+    match id.contains(['.', '+']).then(|| whole(id)).flatten() {
+        Some(number) => builder.node(&number.to_string()),
+        None => builder.node(id),
+    }
 }
 
 /// Whether all rows pass, but for the few that a large file may have wrong.
@@ -112,6 +139,10 @@ impl<'a> Intervals<'a> {
         row: impl for<'r> Fn(&Row<'r>, &mut Builder) -> Result<([&'r str; 2], [f64; 2]), InputError>,
     ) -> Result<Self, InputError> {
         let (mut all, mut begun) = (Vec::new(), false);
+        let sample = || lines::whole(text.head()).filter(|line| !is_comment(line)).take(400);
+        let mut numbers = NumberReader::new(options.decimal, sample().last().map_or(b' ', delimiter));
+        sample().flat_map(fields).for_each(|field| numbers.learn(field));
+        let numbers = RefCell::new(numbers);
         lines::each(text, limits::RECORD_BYTES, |line| {
             let fields = fields(line.text);
             if fields.is_empty() || is_comment(line.text) || header.is_some_and(|header| header.line == line.number) {
@@ -125,17 +156,19 @@ impl<'a> Intervals<'a> {
                 builder.notes.count_line("skipped lines above the data", line.number);
                 return Ok(());
             }
-            let outcome = row(&Row { line, fields, options }, builder).and_then(|([a, b], [start, end])| {
-                let (a, b) = (builder.node(a)?, builder.node(b)?);
-                if a == b {
-                    builder.notes.count_line("skipped contacts of a node with itself", line.number);
-                } else {
-                    all.push(Interval { pair: [a.min(b), a.max(b)], start, end });
-                }
-                builder.count_records(2)
-            });
+            let outcome =
+                row(&Row { line, fields, options, numbers: &numbers }, builder).and_then(|([a, b], [start, end])| {
+                    let (a, b) = (node(a, builder)?, node(b, builder)?);
+                    if a == b {
+                        builder.notes.count_line("skipped contacts of a node with itself", line.number);
+                    } else {
+                        all.push(Interval { pair: [a.min(b), a.max(b)], start, end });
+                    }
+                    builder.count_records(2)
+                });
             builder.tolerate(outcome.map_err(|error| line.locate(error)))
         })?;
+        numbers.borrow().note_guess(&mut builder.notes);
         Ok(Self { options, all })
     }
 
@@ -198,6 +231,7 @@ pub(crate) fn merge_contacts(builder: &mut Builder) {
 pub(super) struct Row<'a> {
     line: Line<'a>,
     fields: Vec<&'a str>,
+    numbers: &'a RefCell<NumberReader>,
     options: &'a Options,
 }
 
@@ -211,7 +245,8 @@ impl<'a> Row<'a> {
     }
 
     pub fn number(&self, index: usize) -> Result<f64, InputError> {
-        self.line.value(self.field(index)?)
+        let field = self.field(index)?;
+        self.numbers.borrow_mut().read(field).map_err(|error| self.line.mark(field, error))
     }
 
     /// A number, or a date. A file keeps to one of the two.

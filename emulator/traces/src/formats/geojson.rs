@@ -105,6 +105,8 @@ fn items(list: &Value) -> std::slice::Iter<'_, Value> {
 fn text(value: &Value) -> Option<String> {
     match value {
         Value::String(text) => Some(text.trim().to_owned()),
+        // 7.0 is the id 7.
+        Value::Number(number) if number.is_f64() => number.as_f64().map(|number| number.to_string()),
         Value::Number(_) | Value::Bool(_) => Some(value.to_string()),
         _ => None,
     }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use hoptap_input::InputError;
 
 use super::Source;
-use super::contact_list::{self, Header, Intervals, is_id, nearly_all};
+use super::contact_list::{self, Header, Intervals, is_id, nearly_all, whole};
 use crate::builder::{Builder, Clock};
 use crate::options::option_syntax;
 use crate::syntax::number;
@@ -36,11 +36,12 @@ pub(super) fn recognise(head: &str) -> bool {
     // So far BonnMotion's lines and a table `time id x y` may fit too. But pairs meet again, and Haggle counts how often.
     let (mut meetings, mut counted) = (HashMap::new(), 0);
     for row in &rows {
-        let count = row.get(4).and_then(|field| field.parse::<u32>().ok()).map(u64::from);
+        let count = row.get(4).and_then(|field| whole(field));
         let before = meetings.insert((row[0], row[1]), count).flatten();
         counted += usize::from(count == Some(before.unwrap_or(0) + 1));
     }
-    let (pairs_repeat, from_zero) = (4 * meetings.len() <= 3 * rows.len(), rows.iter().all(|row| row[0] == "0"));
+    let (pairs_repeat, from_zero) =
+        (4 * meetings.len() <= 3 * rows.len(), rows.iter().all(|row| whole(row[0]) == Some(0)));
     let is_counted = 2 * counted > rows.len() && rows.len() > 1;
     let is_time_step = rows.len() >= 10
         && !pairs_repeat

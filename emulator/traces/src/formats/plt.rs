@@ -25,7 +25,7 @@ fn is_point(fields: &[&str]) -> bool {
 
 pub(super) fn recognise(head: &str) -> bool {
     let titled = |line: &str| {
-        ["geolife trajectory", "oziexplorer track"]
+        ["geolife", "oziexplorer"]
             .iter()
             .any(|title| line.trim_start_matches([' ', '"']).to_lowercase().starts_with(title))
     };
@@ -34,7 +34,7 @@ pub(super) fn recognise(head: &str) -> bool {
         let days = number::plain(fields.get(4)?)?.floor();
         Some(is_point(&fields) && time::since_1970(fields.get(5)?, None).ok()? == (days - DAYS_TO_1970) * DAY)
     };
-    head.lines().take(10).any(titled) && head.to_lowercase().contains("altitude is in")
+    head.lines().take(10).any(titled) && head.to_lowercase().contains("reserved") && !head.contains("Waypoint File")
         || head.lines().next().and_then(|line| agrees(fields(line))) == Some(true)
 }
 

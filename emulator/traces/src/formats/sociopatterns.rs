@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use hoptap_input::InputError;
 
 use super::Source;
-use super::contact_list::{self, Header, Intervals, is_id, nearly_all};
+use super::contact_list::{self, Header, Intervals, is_id, nearly_all, whole};
 use crate::builder::Builder;
 use crate::options::option_syntax;
 use crate::syntax::number;
@@ -22,7 +22,7 @@ pub(super) fn recognise(head: &str) -> bool {
         return true;
     }
     let rows = contact_list::numeric_rows(head);
-    let phase = |row: &[&str]| row[0].parse::<i64>().ok().map(|time| time % WINDOW_SECONDS);
+    let phase = |row: &[&str]| whole(row[0]).map(|time| time % WINDOW_SECONDS);
     // Two further fields give the classes or the roles of the two.
     let has_classes = |row: &[&str]| row.len() == 5 && number::plain(row[3]).is_none();
     let shaped = |row: &[&str]| {

@@ -3,6 +3,7 @@
 use hoptap_input::{InputError, quoted};
 
 use crate::Decimal;
+use crate::builder::Notes;
 use crate::options::option_syntax;
 
 /// A finite number that a program wrote: no thousands marks, so a comma is its locale's decimal mark.
@@ -36,9 +37,17 @@ impl NumberReader {
         }
     }
 
-    /// Whether commas were taken as decimal marks with nothing to prove it.
-    pub fn guessed_comma(&self) -> bool {
-        self.known.is_none() && self.assumed == Some(Decimal::Comma)
+    /// Tells of a mark that was taken on trust, unless it is the point in a file that gives no cause for doubt.
+    pub fn note_guess(&self, notes: &mut Notes) {
+        let (marks, other) = match (self.known, self.assumed) {
+            (None, Some(Decimal::Comma)) => ("commas", "\"point\""),
+            (None, Some(Decimal::Point)) if self.comma_likely => ("points", "\"comma\""),
+            _ => return,
+        };
+        notes.add(format!(
+            "took {marks} as decimal marks; if they mark thousands, add {}",
+            option_syntax("decimal", other)
+        ));
     }
 
     pub fn read(&mut self, text: &str) -> Result<f64, InputError> {
@@ -85,6 +94,12 @@ fn grouped(text: &str, decimal: char, thousands: char) -> Option<f64> {
     let mut groups = whole.trim_start_matches(['-', '+', '\u{2212}']).split(is_gap);
     let leads = groups.next().is_some_and(|first| (1..=3).contains(&first.len()) && !first.starts_with('0'));
     (leads && groups.all(|group| group.len() == 3)).then(|| plain(&text.replace(is_gap, "")))?
+}
+
+/// A field's value with one decimal mark or the other, where only its rough size matters.
+pub(crate) fn either(text: &str) -> Option<f64> {
+    let (with_point, with_comma) = readings(text);
+    with_point.or(with_comma)
 }
 
 /// Whether a table's field is a number with one decimal mark or the other.

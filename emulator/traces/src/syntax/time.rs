@@ -38,6 +38,10 @@ pub(crate) const COMPACT: [&str; 6] =
 
 /// Seconds since 1970 of a date in one of the [`COMPACT`] forms.
 pub(crate) fn of_compact(text: &str, form: &str) -> Option<f64> {
+    // A spreadsheet may have grouped the digits as thousands.
+    let is_grouped = text.matches(|c: char| !c.is_ascii_digit()).count() > 1 && !text.contains(['e', 'E']);
+    let whole = is_grouped.then(|| number::either(text)).flatten().map(|number| number.to_string());
+    let text = whole.as_deref().unwrap_or(text);
     let (digits, fraction) = text.split_once(['.', ',']).filter(|_| form.ends_with('s')).unwrap_or((text, ""));
     if digits.len() != form.len() || !digits.bytes().chain(fraction.bytes()).all(|byte| byte.is_ascii_digit()) {
         return None;

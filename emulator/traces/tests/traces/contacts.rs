@@ -20,6 +20,7 @@ fn intervals_become_link_changes_and_those_that_overlap_are_one() {
     for text in [
         HAGGLE,
         &HAGGLE.replace(' ', "\t"),
+        "7.0e+00 8.0e+00 5.0e+01 1.2e+02\n7.0e+00 8.0e+00 3.0e+02 3.3e+02\n7.0e+00 1.2e+01 6.0e+01 7.0e+01\n",
         "% a meeting a line\n7,8,50,120\n7,8,300,330\n7,12,60,70\n",
         "start_time;end_time;node1;node2\n50;120;7;8\n300;330;7;8\n60;70;7;12\n",
         "source target start_ms duration_s\n7 8 50000 70\n7 8 300000 30\n7 12 60000 10\n",
@@ -30,6 +31,15 @@ fn intervals_become_link_changes_and_those_that_overlap_are_one() {
     }
     let dated = read("a,b,start,end\nann,bo,2024-03-01 10:00:00,2024-03-01 10:02:00\n");
     assert_eq!(changes(&dated), "0 ann+bo, 120 ann-bo");
+}
+
+#[test]
+fn thousands_marks_are_read_or_asked_about() {
+    let grouped = "a,b,start,end\n1,2,\"1,000\",\"2,000\"\n";
+    assert_refused(grouped, &["test:2", "--decimal"]);
+    assert_eq!(changes(&read_with(grouped, json!({"decimal": "point"}))), "1000 1+2, 2000 1-2");
+    assert_eq!(changes(&read("a;b;start;end\n1;2;1.000;2.000,5\n")), "1000 1+2, 2000.5 1-2");
+    assert_noted(&read("a;b;start;end\n1;2;1.000;2.000\n"), "if they mark thousands");
 }
 
 #[test]

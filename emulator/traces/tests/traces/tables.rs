@@ -76,6 +76,11 @@ fn rows_without_a_position_are_noted() {
 }
 
 #[test]
+fn an_id_is_the_same_with_another_kind_of_space() {
+    assert_eq!(at(&read("t,id,x,y\n0,bus 7,0,0\n2,bus\u{a0}\u{ff17},2,0\n"), 1.0), "bus 7,1,0,0");
+}
+
+#[test]
 fn degrees_are_projected() {
     // A degree of latitude at 45 degrees is 111,131.8 m.
     let trace = read("Lat,Lng,Alt (ft),Time\n44.995,7,100,0\n45.005,7,100,10\n");

@@ -19,7 +19,7 @@ pub(super) fn is_json(head: &str) -> bool {
 }
 
 pub(super) fn is_netjson(head: &str) -> bool {
-    is_json(head) && ["NetworkGraph", "\"protocol\""].iter().any(|mark| head.contains(mark))
+    is_json(head) && ["networkgraph", "\"protocol\""].iter().any(|mark| head.to_lowercase().contains(mark))
 }
 
 pub(super) fn read(source: Source, builder: &mut Builder) -> Result<(), InputError> {

@@ -5,7 +5,7 @@ use hoptap_input::InputError;
 use super::header::{DELIMITERS, Header};
 use super::names::{Name, Role};
 use super::text::split;
-use super::{SAMPLE_ROWS, most, times};
+use super::{SAMPLE_ROWS, is_value, most, times};
 use crate::Options;
 use crate::options::option_syntax;
 use crate::syntax::{lines, number};
@@ -35,7 +35,7 @@ pub(super) fn guess(head: &str, options: &Options) -> Option<Header> {
 }
 
 fn column(rows: &[Vec<String>], index: usize) -> impl Iterator<Item = &str> + Clone {
-    rows.iter().filter_map(move |row| row.get(index)).map(String::as_str)
+    rows.iter().filter_map(move |row| row.get(index)).map(String::as_str).filter(|cell| is_value(cell))
 }
 
 fn beyond_the_poles(rows: &[Vec<String>], index: usize) -> bool {
@@ -63,8 +63,9 @@ fn roles(rows: &[Vec<String>], width: usize, options: &Options) -> Option<Vec<(R
         - 1;
     let (lat, lon) = if beyond_the_poles(rows, first) { (first + 1, first) } else { (first, first + 1) };
     let mut roles = vec![(Role::Time, time), (Role::Lat, lat), (Role::Lon, lon)];
-    // An id comes first. A number before all else is also where BonnMotion has its time, but that is taken.
-    let is_label = time.min(first) > 0 && !column(rows, 0).any(|cell| cell.contains(['.', ':', '/']));
+    // Only a first column is taken for an id without the movement to show it.
+    let is_label =
+        time.min(first) > 0 && !column(rows, 0).any(|cell| cell.trim_end_matches(".0").contains(['.', ':', '/']));
     let repeats = rows.len() < 3 || column(rows, 0).collect::<std::collections::HashSet<_>>().len() < rows.len();
     let date = time.checked_sub(1).filter(|&index| times::is_date(column(rows, index)));
     roles.extend(date.map(|index| (Role::Date, index)));

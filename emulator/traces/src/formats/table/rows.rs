@@ -10,7 +10,6 @@ use super::times::TimeReader;
 use super::{Table, value};
 use crate::builder::{Builder, Clock, NO_ALTITUDE};
 use crate::movement::Movement;
-use crate::options::option_syntax;
 use crate::steps::{self, Kinds};
 use crate::syntax::number::{self, NumberReader};
 use crate::{Coordinates, Options, geo};
@@ -54,10 +53,7 @@ impl Reading {
             (layout.positions.degrees.then_some(Coordinates::LonLat), Clock::Seconds);
         (table.each_row)(&mut builder, &mut |fields, line, builder| rows.read(fields, line, builder))?;
         builder.check_invalid()?;
-        if rows.numbers.guessed_comma() {
-            let option = option_syntax("decimal", "\"point\"");
-            builder.notes.add(format!("took commas as decimal marks; if they mark thousands, add {option}"));
-        }
+        rows.numbers.note_guess(&mut builder.notes);
         let time_form = rows.times.as_ref().and_then(TimeReader::form);
         if let Some(times) = rows.times {
             times.finish(layout.sumo, &mut builder);

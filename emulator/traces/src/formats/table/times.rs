@@ -68,9 +68,9 @@ pub(super) fn is_date<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
 /// Whether a column goes one way in most of its steps, as times do and measurements do not.
 pub(super) fn is_monotonic(table: &Table, index: usize) -> bool {
     let read = |cell: &str| {
-        number::plain(cell).or_else(|| time::zoned(cell)).or_else(|| {
-            [Dates::DayFirst, Dates::MonthFirst].iter().find_map(|&order| time::since_1970(cell, Some(order)).ok())
-        })
+        number::either(Unit::split(cell).map_or(cell, |(number, _)| number)).or_else(|| time::zoned(cell)).or_else(
+            || [Dates::DayFirst, Dates::MonthFirst].iter().find_map(|&order| time::since_1970(cell, Some(order)).ok()),
+        )
     };
     let values: Vec<f64> = table.cells(index).filter_map(read).collect();
     let (rises, falls) = (
@@ -85,7 +85,8 @@ impl TimeColumns {
     pub fn candidates(table: &Table, options: &Options) -> Vec<Self> {
         let holds_times = |&(rank, index): &(Match, usize)| match rank {
             Match::Part(_) => {
-                most(table.cells(index).take(50).map(is_time))
+                2 * table.cells(index).take(50).filter(|cell| is_time(cell)).count()
+                    > table.cells(index).take(50).count()
                     && (is_absolute(table.cells(index)) || is_monotonic(table, index) || table.sample.len() < 2)
             }
             _ => true,
