@@ -81,7 +81,8 @@ impl Builder {
             return Err(limits::exceeded(limits::NODES, "nodes"));
         }
         self.index.insert(key(id).into_owned(), self.nodes.len());
-        self.nodes.push(Node { id: id.to_owned(), path: Vec::new() });
+        let plain = Some(key(id)).filter(|key| key.bytes().all(|byte| byte.is_ascii_digit()));
+        self.nodes.push(Node { id: plain.unwrap_or(id.into()).into_owned(), path: Vec::new() });
         Ok(self.nodes.len() - 1)
     }
 

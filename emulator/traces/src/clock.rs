@@ -32,6 +32,27 @@ pub(crate) fn choose_unit(builder: &mut Builder, options: &Options) {
     builder.time_unit = Some(options.time_unit.unwrap_or(by_size));
 }
 
+/// A device writes 0, or a time on 1 January 1970, until its clock is set.
+pub(crate) fn drop_unset_times(builder: &mut Builder, options: &Options) {
+    /// 1990.
+    const RECENT: f64 = 6.3e8;
+    let is_unset = |at: f64| if builder.clock == Clock::Calendar { (0.0..DAY).contains(&at) } else { at == 0.0 };
+    let others = || builder.waypoints().map(|waypoint| waypoint.at).filter(|&at| !is_unset(at));
+    let (first, last) = others().fold((f64::MAX, f64::MIN), |(first, last), at| (first.min(at), last.max(at)));
+    let unit = builder.time_unit.or(options.time_unit).unwrap_or(epoch_unit(first));
+    if !(first / unit.per_second() >= RECENT && first < last && last < 1.1 * first)
+        || others().count() == builder.waypoints().count()
+    {
+        return;
+    }
+    for Node { id, path } in &mut builder.nodes {
+        for _ in path.extract_if(.., |waypoint| (0.0..DAY).contains(&waypoint.at)) {
+            builder.notes.count_node("left out positions from 1970, when the clock was not yet set", id);
+        }
+    }
+    builder.remove_nodes_without_path();
+}
+
 pub(crate) fn per_second(builder: &Builder) -> f64 {
     builder.time_unit.map_or(1.0, TimeUnit::per_second)
 }

@@ -5,14 +5,15 @@ use hoptap_mobility::{Point, Waypoint};
 
 use crate::builder::{Builder, Node, Notes};
 use crate::options::{interval_syntax, option_syntax};
-use crate::{Contact, Coordinates, Format, Options, Trace, TraceLink, TraceNode};
+use crate::{Contact, Format, Options, Trace, TraceLink, TraceNode};
 use crate::{clock, geo, natural, plausibility, steps};
 
 /// Settles what is each file's own, before several are joined.
 pub(crate) fn finish_file(builder: &mut Builder, format: Format, options: &Options) -> Result<(), InputError> {
     builder.check_invalid()?;
-    if options.coordinates.or(builder.coordinates).is_some_and(|kind| kind != Coordinates::Metres) && format.is_log() {
-        geo::drop_missing_fixes(builder);
+    if format.is_log() {
+        geo::drop_missing_fixes(builder, options);
+        clock::drop_unset_times(builder, options);
     }
     if builder.nodes.is_empty() {
         let notes = std::mem::take(&mut builder.notes).into_sentences();

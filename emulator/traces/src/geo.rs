@@ -41,7 +41,12 @@ pub(crate) fn rough_offset(from: Point, to: Point) -> Point {
 }
 
 /// Receivers write latitude 0 and longitude 0 while they have no fix. Only a trace that lies around there means it.
-pub(crate) fn drop_missing_fixes(builder: &mut Builder) {
+/// To repeat with `coordinates` that a file is in degrees keeps them.
+pub(crate) fn drop_missing_fixes(builder: &mut Builder, options: &Options) {
+    let in_degrees = options.coordinates.xor(builder.coordinates).is_some_and(|kind| kind != Coordinates::Metres);
+    if !in_degrees || builder.waypoints().nth(1).is_none() {
+        return;
+    }
     let is_zero = |waypoint: &Waypoint| (waypoint.position.x, waypoint.position.y) == (0.0, 0.0);
     let from_zero = |waypoint: &Waypoint| waypoint.position.x.abs().max(waypoint.position.y.abs());
     let nearest = builder.waypoints().filter(|waypoint| !is_zero(waypoint)).map(from_zero).reduce(f64::min);

@@ -17,6 +17,8 @@ pub(crate) const FILES: usize = 100_000;
 pub(crate) const LINKS: usize = 2_000_000;
 /// Waypoints, commands, steps and contacts together; about 40 bytes each.
 pub(crate) const RECORDS: usize = 20_000_000;
+/// Numbers, strings, lists and objects in one GeoJSON feature: a line of a million points with their times.
+pub(crate) const FEATURE_VALUES: usize = 5_000_000;
 pub(crate) const XML_DEPTH: usize = 64;
 /// 100 years.
 pub(crate) const SECONDS: f64 = 100.0 * 365.25 * 86_400.0;

@@ -24,6 +24,7 @@ pub(crate) struct Movement {
     pub moves: usize,
     pub median_speed: f64,
     pub median_interval: f64,
+    pub top_speed: f64,
     /// Whether some node begins before another has ended.
     pub concurrent: bool,
 }
@@ -79,6 +80,7 @@ impl Movement {
         }
         spans.sort_by(|a, b| a.0.total_cmp(&b.0));
         all.concurrent = spans.windows(2).any(|pair| pair[1].0 <= pair[0].1);
+        all.top_speed = speeds.iter().copied().fold(0.0, f32::max).into();
         Self { moves: speeds.len(), median_speed: median(&mut speeds), median_interval: median(&mut intervals), ..all }
     }
 

@@ -48,7 +48,8 @@ pub struct Options {
     /// The text's encoding, such as windows-1251 or shift_jis. Default: the declared one, else UTF-8 or Windows-1252.
     #[arg(long, value_name = "NAME")]
     pub encoding: Option<String>,
-    /// The usual speed, in m/s, above which a table or a GPS log is taken to be misread. Default: 1000 in degrees, else 12000.
+    /// The median speed in m/s above which a table or a GPS log is taken to be misread. Default: 1000 in degrees,
+    /// else 12000.
     #[arg(long, value_name = "M/S")]
     pub max_speed: Option<f64>,
 }

@@ -2,12 +2,13 @@
 
 use hoptap_chart::number;
 use hoptap_input::InputError;
+use hoptap_mobility::Point;
 
 use crate::builder::Builder;
 use crate::clock::{self, DAY};
 use crate::movement::Movement;
 use crate::options::option_syntax;
-use crate::{Options, TimeUnit};
+use crate::{Options, TimeUnit, geo};
 
 /// In m/s, as are the other speeds: a little above that of sound.
 const FAST: f64 = 350.0;
@@ -39,6 +40,29 @@ pub(crate) fn check_speeds(builder: &mut Builder, options: &Options) -> Result<(
         builder.notes.add(format!("{finding}; check the units, and that no two nodes share an id"));
     }
     Ok(())
+}
+
+/// Map programs export the longitude and the latitude as x and y. As metres, these would hardly change.
+pub(crate) fn check_metres(builder: &Builder, movement: &Movement, options: &Options) -> Result<(), InputError> {
+    let Some(start) = builder.waypoints().next().map(|waypoint| waypoint.position) else { return Ok(()) };
+    let is_near = |point: Point| (point.x - start.x).abs().max((point.y - start.y).abs()) < 1.0;
+    let on_earth =
+        (geo::on_earth(start.x, start.y) || geo::on_earth(start.y, start.x)) && start.x.abs().min(start.y.abs()) > 0.1;
+    let creeps = movement.moves >= EVIDENCE && movement.length / (movement.moves as f64) < 1e-3;
+    if movement.degrees
+        || options.coordinates.is_some()
+        || !(on_earth && creeps && builder.waypoints().all(|w| is_near(w.position)))
+    {
+        return Ok(());
+    }
+    let option = |value| option_syntax("coordinates", value);
+    Err(InputError::new("x and y look like degrees: as metres, the nodes would move by under a millimetre a row").mend(
+        format!(
+            "if x is the longitude, add {}\nif they are metres, add {}",
+            option("\"lon-lat\""),
+            option("\"metres\"")
+        ),
+    ))
 }
 
 /// The unit of a table's plain numbers, where their values or the speeds show that it is not seconds.

@@ -22,7 +22,8 @@ pub(super) fn recognise(head: &str) -> bool {
 /// Many short lines of one length, which hardly ever begin at the same time, are rows and not nodes. Fewer
 /// suffice if their first numbers are in order.
 fn is_long_table(head: &str) -> bool {
-    let rows: Vec<Vec<&str>> = lines::whole(head).map(|line| line.split_whitespace().take(25).collect()).collect();
+    let rows: Vec<Vec<&str>> =
+        lines::whole(head).take(400).map(|line| line.split_whitespace().take(25).collect()).collect();
     let rows: Vec<_> =
         rows.iter().filter(|row| row.first().is_some_and(|word| number::plain(word).is_some())).collect();
     let from_zero = rows.iter().filter(|row| number::plain(row[0]) == Some(0.0)).count();

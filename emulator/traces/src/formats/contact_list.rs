@@ -12,6 +12,7 @@ use crate::syntax::number::{self, NumberReader};
 use crate::syntax::time;
 use crate::{Contact, Options, TimeUnit, clock, limits};
 
+const SAMPLE_ROWS: usize = 1000;
 const FIRST_NODE: &str =
     "a i u node1 nodea nodei id1 ida source src from user1 usera device1 host1 person1 userid observer";
 const SECOND_NODE: &str =
@@ -56,7 +57,8 @@ pub(super) fn numeric_rows(head: &str) -> Vec<Vec<&str>> {
     let is_numeric = |row: &Vec<&str>| row.len() >= 3 && row[..3].iter().all(|field| number::plain(field).is_some());
     let rows =
         lines::whole(head).map(lines::trim).filter(|line| !is_comment(line)).map(fields).filter(|row| !row.is_empty());
-    let (rows, others): (Vec<_>, Vec<_>) = rows.skip_while(|row| !is_numeric(row)).partition(is_numeric);
+    let (rows, others): (Vec<_>, Vec<_>) =
+        rows.skip_while(|row| !is_numeric(row)).take(SAMPLE_ROWS).partition(is_numeric);
     if others.len() <= 1 + rows.len() / 20 { rows } else { Vec::new() }
 }
 
@@ -139,7 +141,7 @@ impl<'a> Intervals<'a> {
         row: impl for<'r> Fn(&Row<'r>, &mut Builder) -> Result<([&'r str; 2], [f64; 2]), InputError>,
     ) -> Result<Self, InputError> {
         let (mut all, mut begun) = (Vec::new(), false);
-        let sample = || lines::whole(text.head()).filter(|line| !is_comment(line)).take(400);
+        let sample = || lines::whole(text.head()).filter(|line| !is_comment(line)).take(SAMPLE_ROWS);
         let mut numbers = NumberReader::new(options.decimal, sample().last().map_or(b' ', delimiter));
         sample().flat_map(fields).for_each(|field| numbers.learn(field));
         let numbers = RefCell::new(numbers);
@@ -195,11 +197,15 @@ impl<'a> Intervals<'a> {
     }
 
     /// Both nodes often log the same meeting, so a pair's intervals that touch become one.
-    pub fn finish(mut self, builder: &mut Builder) {
+    pub fn finish(mut self, builder: &mut Builder) -> Result<(), InputError> {
         let count = self.all.len();
         self.all.retain(|interval| interval.start < interval.end);
         if self.all.len() < count {
             let (instants, option) = (count - self.all.len(), option_syntax("interval", "\"120s\""));
+            if self.all.is_empty() {
+                let error = InputError::new("every contact ends as it starts, so nothing would ever be linked");
+                return Err(error.mend(format!("give them a length, as in {option}")));
+            }
             builder.notes.add(format!(
                 "contacts that end as they start, and so link nothing: {instants}; to give them a length, add {option}"
             ));
@@ -214,6 +220,7 @@ impl<'a> Intervals<'a> {
             [(start, true), (end, false)].map(|(at, up)| Contact { at, a, b, up })
         };
         builder.contacts = self.all.into_iter().flat_map(changes).collect();
+        Ok(())
     }
 }
 

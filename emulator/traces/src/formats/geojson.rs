@@ -2,18 +2,19 @@
 //! columns are their properties.
 
 use std::collections::HashMap;
+use std::fmt;
 use std::io::BufReader;
 
 use hoptap_input::InputError;
 use hoptap_mobility::{Point, Waypoint};
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer, de};
 use serde_json::{Map, Value};
 
 use super::Source;
 use super::features::Features;
 use super::table::{self, Table, Visit};
 use crate::builder::{Builder, Clock, NO_ALTITUDE};
-use crate::syntax::json::{self, List};
+use crate::syntax::json::{self, Bounded, Item, List};
 use crate::syntax::{number, time};
 use crate::{Options, geo, limits};
 
@@ -32,17 +33,43 @@ pub(super) fn recognise(head: &str) -> bool {
 }
 
 /// A collection, or with `rest` a feature or a geometry that stands alone.
-#[derive(Deserialize)]
-#[serde(expecting = "a feature or a collection of them")]
+#[derive(Default)]
 struct Document {
     features: Option<List<Feature, { limits::RECORDS }>>,
-    #[serde(flatten)]
     rest: Map<String, Value>,
 }
 
+impl<'de> Deserialize<'de> for Document {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(Self::default())
+    }
+}
+
+impl<'de> de::Visitor<'de> for Document {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a feature or a collection of them")
+    }
+
+    fn visit_map<A: de::MapAccess<'de>>(mut self, mut entries: A) -> Result<Self, A::Error> {
+        let mut values = limits::FEATURE_VALUES;
+        while let Some(key) = entries.next_key::<String>()? {
+            if key == "features" {
+                self.features = Some(entries.next_value()?);
+            } else {
+                self.rest.insert(key, entries.next_value_seed(Bounded(&mut values))?);
+            }
+        }
+        Ok(self)
+    }
+}
+
+type WholeFeature = Item<{ limits::FEATURE_VALUES }>;
+
 /// Each is made small as soon as it is parsed.
 #[derive(Deserialize)]
-#[serde(from = "Value")]
+#[serde(from = "WholeFeature")]
 enum Feature {
     /// A position, and the properties as JSON text.
     Point(Point, Box<str>),
@@ -52,8 +79,8 @@ enum Feature {
     Invalid,
 }
 
-impl From<Value> for Feature {
-    fn from(feature: Value) -> Self {
+impl From<WholeFeature> for Feature {
+    fn from(Item(feature): WholeFeature) -> Self {
         let geometry = feature.get("temporalGeometry").or(feature.get("geometry")).unwrap_or(&feature);
         let (coordinates, properties) = (&geometry["coordinates"], &feature["properties"]);
         let parts: Vec<&Value> = match geometry["type"].as_str() {
@@ -131,7 +158,7 @@ pub(super) fn read(source: Source, builder: &mut Builder) -> Result<(), InputErr
     // A file may also have a feature on each line.
     for document in serde_json::Deserializer::from_reader(BufReader::new(source.text)).into_iter() {
         let Document { features: listed, rest } = document.map_err(|error| json::malformed(error, "GeoJSON", SHAPE))?;
-        for feature in listed.map_or_else(|| vec![Value::from(rest).into()], |list| list.0) {
+        for feature in listed.map_or_else(|| vec![Item(Value::from(rest)).into()], |list| list.0) {
             number += 1;
             let outcome = match feature {
                 Feature::Point(position, properties) => {

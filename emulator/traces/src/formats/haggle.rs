@@ -43,12 +43,10 @@ pub(super) fn recognise(head: &str) -> bool {
     let (pairs_repeat, from_zero) =
         (4 * meetings.len() <= 3 * rows.len(), rows.iter().all(|row| whole(row[0]) == Some(0)));
     let is_counted = 2 * counted > rows.len() && rows.len() > 1;
-    let is_time_step = rows.len() >= 10
-        && !pairs_repeat
-        && rows.is_sorted_by_key(|row| number::plain(row[0]))
-        && !rows.is_sorted_by_key(|row| number::plain(row[2]))
-        && rows.iter().any(|row| row[2].contains('.'));
-    is_counted || pairs_repeat && rows.len() > 2 || matches!(rows[0].len(), 4 | 5) && !from_zero && !is_time_step
+    // Fractions are more often coordinates than times, unless the lines come in their order.
+    let by = |column: usize| rows.is_sorted_by_key(|row| number::plain(row[column]));
+    let may_be_places = rows.len() > 3 && rows.iter().any(|row| whole(row[2]).is_none()) && (by(0) || !by(2));
+    is_counted || pairs_repeat && rows.len() > 2 || matches!(rows[0].len(), 4 | 5) && !from_zero && !may_be_places
 }
 
 pub(super) fn read(source: Source, builder: &mut Builder) -> Result<(), InputError> {
@@ -87,6 +85,5 @@ pub(super) fn read(source: Source, builder: &mut Builder) -> Result<(), InputErr
     if let Some(interval) = source.options.interval {
         intervals.widen(0.0, intervals.in_file_unit(interval.0, builder));
     }
-    intervals.finish(builder);
-    Ok(())
+    intervals.finish(builder)
 }

@@ -112,6 +112,9 @@ impl Format {
             found => found,
         });
         format.ok_or_else(|| {
+            if let Some(error) = table::without_coordinates(head) {
+                return error;
+            }
             let list: String = all.iter().map(|format| format!("\n  {format}: {}", format.looks_for())).collect();
             let mend = format!(
                 "name the format, as in {}\nor a table's columns, as in {}\nor for `x y z` lines the time between them, as in {}\nlooked for:{list}",

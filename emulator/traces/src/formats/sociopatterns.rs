@@ -59,8 +59,7 @@ pub(super) fn read(source: Source, builder: &mut Builder) -> Result<(), InputErr
     }
     let window = source.options.interval.map_or(WINDOW_SECONDS as f64, |interval| interval.0);
     intervals.widen(intervals.in_file_unit(window, builder), 0.0);
-    intervals.finish(builder);
-    Ok(())
+    intervals.finish(builder)
 }
 
 /// Refuses times that were plainly not taken every 20 s.

@@ -5,6 +5,7 @@ use std::marker::PhantomData;
 
 use hoptap_input::InputError;
 use serde::{Deserialize, Deserializer, de};
+use serde_json::Value;
 use serde_json::error::Category;
 
 use super::number;
@@ -108,5 +109,66 @@ impl<'de, T: Deserialize<'de>, const LIMIT: usize> de::Visitor<'de> for ListVisi
             list.push(item);
         }
         Ok(List(list))
+    }
+}
+
+/// Any JSON, as long as it has no more values than the count, which it uses up. A value takes about 70 bytes.
+pub(crate) struct Bounded<'a>(pub &'a mut usize);
+
+impl<'de> de::DeserializeSeed<'de> for Bounded<'_> {
+    type Value = Value;
+
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Value, D::Error> {
+        *self.0 = self.0.checked_sub(1).ok_or_else(|| de::Error::custom("an item has more values than its limit"))?;
+        deserializer.deserialize_any(self)
+    }
+}
+
+impl<'de> de::Visitor<'de> for Bounded<'_> {
+    type Value = Value;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a value")
+    }
+
+    fn visit_unit<E>(self) -> Result<Value, E> {
+        Ok(Value::Null)
+    }
+
+    fn visit_bool<E>(self, value: bool) -> Result<Value, E> {
+        Ok(value.into())
+    }
+
+    fn visit_u64<E>(self, value: u64) -> Result<Value, E> {
+        Ok(value.into())
+    }
+
+    fn visit_i64<E>(self, value: i64) -> Result<Value, E> {
+        Ok(value.into())
+    }
+
+    fn visit_f64<E>(self, value: f64) -> Result<Value, E> {
+        Ok(value.into())
+    }
+
+    fn visit_str<E>(self, value: &str) -> Result<Value, E> {
+        Ok(value.into())
+    }
+
+    fn visit_seq<A: de::SeqAccess<'de>>(self, mut items: A) -> Result<Value, A::Error> {
+        std::iter::from_fn(|| items.next_element_seed(Bounded(self.0)).transpose()).collect()
+    }
+
+    fn visit_map<A: de::MapAccess<'de>>(self, mut entries: A) -> Result<Value, A::Error> {
+        std::iter::from_fn(|| entries.next_entry_seed(PhantomData::<String>, Bounded(self.0)).transpose()).collect()
+    }
+}
+
+/// A value of at most `LIMIT` values.
+pub(crate) struct Item<const LIMIT: usize>(pub Value);
+
+impl<'de, const LIMIT: usize> Deserialize<'de> for Item<LIMIT> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        de::DeserializeSeed::deserialize(Bounded(&mut { LIMIT }), deserializer).map(Self)
     }
 }

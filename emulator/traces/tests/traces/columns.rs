@@ -38,7 +38,8 @@ fn columns_about_something_else_are_passed_over() {
         "HOME.latitude,HOME.longitude,accel_x,accel_y,travel_time,lat_error,OSD.latitude,OSD.longitude,log_time";
     let trace = read(&format!("{header}\n1,2,0,0,7,3,60,10,0\n1,2,1,1,9,3,60,10.001,4\n"));
     assert_near(position(&trace, 0, 4.0), [MILLIDEGREE, 0.0, 0.0]);
-    assert_refused("time,accel_x,accel_y\n0,1,2\n", &["not a trace in any known format"]);
+    assert_refused("time,accel_x,accel_y\n0,1,2\n", &["test:1", "no columns of this table", "`time`, `accel_x`"]);
+    assert_refused("Zeit;Breite;Länge\n0;60,1;10,2\n", &["`Breite` (60,1, ...)", "--columns lat=Breite,lon=Länge"]);
     assert_refused("FMT, 129, 49, GPS, Qff, TimeUS,Lat,Lng\nGPS, 1, 60, 10\n", &["ArduPilot"]);
 }
 
@@ -63,6 +64,7 @@ fn every_way_to_write_an_angle_gives_the_same_places() {
     // 0.01 degrees of longitude at the equator.
     let across = read("name,lat,N/S,lon,E/W\nwest,0.5,N,0.005,W\neast,0.5,N,0.005,E\n");
     assert_near(position(&across, 0, 0.0), [1113.15, 0.0, 0.0]);
+    assert_eq!(position(&read("lat,lon,alt\n600000000,100000000,488250\n"), 0, 0.0).z, 488.25);
     // A heading is no hemisphere.
     assert_eq!(
         read("id,lat,lon,heading\na,60,10,W\nb,60,10.1,E\n").nodes,
@@ -75,6 +77,7 @@ fn a_unit_may_stand_in_the_cell_or_in_a_row_of_its_own() {
     assert_eq!(at(&read("t,x,y,height\n0 ms,0 m,0m,12.5 M\n2000 ms,0.1 km,10 ft,12.5 m\n"), 2.0), "0,100,3.048,12.5");
     assert_eq!(at(&read("t,x,y\nms,km,cm\n0,0,0\n2000,0.1,10\n"), 1.0), "0,50,0.05,0");
     assert_eq!(at(&read("#ms,km,cm\nt,x,y\n0,0,0\n2000,0.1,10\n"), 1.0), "0,50,0.05,0");
+    assert_eq!(at(&read("# t (ms)  tx [km]  ty\n0 0 0\n2000 0.1 10\n"), 1.0), "0,50,5,0");
     assert_refused("t,x,y\n0,1,2\n1,5 kg,2\n", &["test:3", "`5 kg`"]);
     assert_noted(&read("t,x (px),y (px)\n0,1,2\n"), "no unit that is known in `x (px)`");
 }

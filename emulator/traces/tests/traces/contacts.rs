@@ -54,6 +54,7 @@ fn a_long_list_has_as_many_nodes_as_devices() {
 fn a_single_sighting_links_nothing_unless_it_is_given_a_length() {
     let text = "1 2 1156090900 1156090900 1 0\n1 3 1156090950 1156090960 1 0\n";
     assert_noted(&read(text), "link nothing: 1");
+    assert_refused("1 2 50 50 1 0\n1 3 60 60 1 0\n", &["every contact", "--interval"]);
     assert_eq!(changes(&read_with(text, json!({"interval": 15}))), "0 1+2, 15 1-2, 50 1+3, 60 1-3");
 }
 
@@ -77,5 +78,6 @@ fn other_lines_of_whole_numbers_are_no_contacts() {
     {
         assert_eq!(read(text).format, Format::BonnMotion, "{text}");
     }
+    assert_refused("1 0 5.5 50\n1 10 7.5 60\n2 0 6.1 50\n2 10 8 60\n", &["not a trace in any known format"]);
     assert_refused("0 1 2\n20 3 4\n40 5 6\n", &["not a trace in any known format"]);
 }

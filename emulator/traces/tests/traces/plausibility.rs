@@ -40,6 +40,13 @@ fn the_content_finds_the_column_of_the_node() {
 }
 
 #[test]
+fn nodes_that_follow_each_other_in_time_show_by_the_leap_between_them() {
+    let relay = |gap: usize| table("time,gnu,x,y", 20, |n| format!("{n},g{},{},0", n / 10, n + gap * (n / 10)));
+    assert_eq!(ids(&read(&relay(9000))), ["g0", "g1"]);
+    assert_noted(&read(&relay(0)), "one node's; if it is `gnu` (g0, g1, ...), add `--columns node=gnu`");
+}
+
+#[test]
 fn several_nodes_that_no_column_tells_apart_are_refused() {
     assert_refused(
         &walkers("note", false, |_, _| "x".into()),
@@ -103,6 +110,19 @@ fn an_absurd_speed_is_a_wrong_unit() {
 }
 
 #[test]
+fn x_and_y_that_cannot_be_metres_are_not_taken_for_them() {
+    let exported = table("X,Y,time", 10, |n| format!("10.{n:04},60,{n}"));
+    assert_refused(&exported, &["look like degrees", "--coordinates lon-lat", "--coordinates metres"]);
+    assert_near(
+        position(&read_with(&exported, json!({"coordinates": "lon-lat"})), 0, 1.0),
+        [MILLIDEGREE / 10.0, 0.0, 0.0],
+    );
+    let phone = read("time,x,y,z,lat,lon\n0,0.1,0.3,9.8,60,10\n9,-0.4,0.2,9.7,60,10.001\n");
+    assert_near(position(&phone, 0, 9.0), [MILLIDEGREE, 0.0, 0.0]);
+    assert_eq!(at(&read("time,x,y,lat,lon\n0,100,0,60,10\n9,156,0,60,10.001\n"), 9.0), "0,156,0,0");
+}
+
+#[test]
 fn rows_without_a_fix_are_left_out() {
     let clean = read("time,lat,lon\n2,60,10\n7,60,10.001\n");
     for (text, note) in [
@@ -115,6 +135,16 @@ fn rows_without_a_fix_are_left_out() {
     ] {
         assert_eq!(read(text).nodes, clean.nodes);
         assert_noted(&read(text), note);
+    }
+    let far = "time,lat,lon\n0,0,0\n90000,0,10\n";
+    assert_eq!(times(&read_with(far, json!({"coordinates": "lon-lat"})), 0), [0.0, 90_000.0]);
+    for unset in [
+        "0,1,1\n1700000000000,2,2\n1700000005000",
+        "1970-01-01 00:00:07,1,1\n2024-01-01 00:00:00,2,2\n2024-01-01 00:00:05",
+    ] {
+        let trace = read(&format!("time,x,y\n{unset},3,3\n"));
+        assert_eq!(times(&trace, 0), [0.0, 5.0]);
+        assert_noted(&trace, "not yet set: 1");
     }
     assert_eq!(times(&read("time,lat,lon\n0,0,0\n9,0,0.001\n"), 0), [0.0, 9.0]);
 }

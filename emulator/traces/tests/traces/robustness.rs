@@ -46,6 +46,7 @@ fn the_limits_refuse_by_name() {
         (format!("<gpx>{}", "<a>".repeat(100)), "64 levels"),
         ("{\"collection\": [".repeat(10_000), "recursion limit"),
         (format!("{{\"nodes\": [{{\"local_addresses\": [{}1]}}]}}", "1,".repeat(1000)), "limit of 1000"),
+        (format!("{{\"links\": [{{\"source\": [{}1]}}]}}", "1,".repeat(1000)), "more values than its limit"),
         (format!("1 CONN a {} up\n", &long[..300]), "256 bytes"),
         ("0 0 0 1e10 1 1\n".to_owned(), "100 years"),
         ("0 1e300 0\n".to_owned(), "limit of 1e9 m"),

@@ -83,6 +83,12 @@ fn a_clock_that_counts_from_boot_shows_by_the_speeds() {
 }
 
 #[test]
+fn a_time_that_is_0_in_all_the_first_rows_is_still_the_time() {
+    let trace = read(&table("node,run_time,x,y", 1000, |n| format!("{},{},{n},0", n % 500, 100 * (n / 500))));
+    assert_eq!(times(&trace, 0), [0.0, 100.0]);
+}
+
+#[test]
 fn the_finer_of_two_clocks_is_taken() {
     for header in ["datetime(utc),time(millisecond)", "time,log_time_ms", "time,ms"] {
         let text = table(&format!("{header},x,y"), 10, |n| format!("2024-03-01 12:00:00,{},{n},0", 100 * n));

@@ -4,10 +4,9 @@ use std::io::BufReader;
 
 use hoptap_input::{InputError, TextReader};
 use serde::{Deserialize, de};
-use serde_json::Value;
 
 use crate::limits;
-use crate::syntax::json::{self, List, Scalar};
+use crate::syntax::json::{self, Item, List, Scalar};
 
 pub(super) const SHAPE: &str = r#"a graph is {"nodes": [{"id": 1}, ...], "links": [{"source": 1, "target": 2}, ...]}"#;
 
@@ -74,11 +73,11 @@ impl Graph {
 
 /// A link's end, which is `None` if it is no id.
 #[derive(Default, Deserialize)]
-#[serde(from = "Value")]
+#[serde(from = "Item<1000>")]
 pub(super) struct End(pub Option<Box<str>>);
 
-impl From<Value> for End {
-    fn from(value: Value) -> Self {
+impl From<Item<1000>> for End {
+    fn from(Item(value): Item<1000>) -> Self {
         // D3 saves the whole node in the place of its id.
         let id = Scalar::deserialize(value.get("id").unwrap_or(&value)).ok();
         Self(id.map(|id| id.0).filter(|id| !id.is_empty()))

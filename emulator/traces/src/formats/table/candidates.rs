@@ -75,6 +75,13 @@ pub(super) fn choose(table: &Table, role: &str, index: Option<usize>) -> String 
     option_syntax("columns", &format!("[\"{role}={}\"]", index.map_or("_".into(), |index| reference(table, index))))
 }
 
+fn with_values(table: &Table, index: usize) -> String {
+    let mut seen = HashSet::new();
+    let first = table.cells(index).filter(|&cell| seen.insert(cell)).take(3);
+    let values: Vec<String> = first.map(|cell| cell.chars().take(24).collect()).collect();
+    format!("{} ({}, ...)", table.label(index), values.join(", "))
+}
+
 fn offer(table: &Table, role: &str, candidates: &[usize]) -> String {
     let Some(&first) = candidates.first() else {
         return format!(
@@ -82,18 +89,31 @@ fn offer(table: &Table, role: &str, candidates: &[usize]) -> String {
             option_syntax("columns", &format!("[\"{role}=NAME\"]"))
         );
     };
-    let shown = |&index: &usize| {
-        let mut seen = HashSet::new();
-        let values: Vec<String> = table
-            .cells(index)
-            .filter(|&cell| seen.insert(cell))
-            .take(3)
-            .map(|cell| cell.chars().take(24).collect())
-            .collect();
-        format!("{} ({}, ...)", table.label(index), values.join(", "))
-    };
-    let list: Vec<String> = candidates.iter().map(shown).collect();
+    let list: Vec<String> = candidates.iter().map(|&index| with_values(table, index)).collect();
     format!("the {role} may be {}\nname it, as in {}", list.join(" or "), choose(table, role, Some(first)))
+}
+
+/// For a table in which no names are those of coordinates. The candidates are its columns of fractions.
+pub(super) fn coordinate_options(table: &Table) -> String {
+    let sizes = |index| table.cells(index).map(number::either);
+    let fractions = |&index: &usize| {
+        most(sizes(index).map(|size| size.is_some())) && sizes(index).flatten().any(|size| size.fract() != 0.0)
+    };
+    let (found, all): (Vec<usize>, _) =
+        ((0..table.names.len()).filter(fractions).take(MOST_CANDIDATES).collect(), 0..table.names.len());
+    let [first, second, ..] = found[..] else {
+        let list: Vec<String> = all.take(12).map(|index| table.label(index)).collect();
+        return format!(
+            "its columns are {}\n{}\nif one column holds both coordinates, split it first",
+            list.join(", "),
+            super::name_the_columns()
+        );
+    };
+    let on_earth = [first, second].into_iter().flat_map(sizes).flatten().all(|size| size.abs() <= 180.0);
+    let [one, other] = if on_earth { ["lat", "lon"] } else { ["x", "y"] };
+    let option = format!("[\"{one}={}\", \"{other}={}\"]", reference(table, first), reference(table, second));
+    let list: Vec<String> = found.iter().map(|&index| with_values(table, index)).collect();
+    format!("they may be among {}\nname them, as in {}", list.join(", "), option_syntax("columns", &option))
 }
 
 pub(super) fn time_options(table: &Table, layout: &Layout) -> String {
@@ -102,6 +122,14 @@ pub(super) fn time_options(table: &Table, layout: &Layout) -> String {
         offer(table, "time", &times(table, layout)),
         interval_syntax()
     )
+}
+
+/// The end of a note, if an unused column has several values that repeat.
+pub(super) fn node_hint(table: &Table, layout: &Layout) -> Option<String> {
+    let has_few =
+        |&index: &usize| (2..=table.sample.len() / 2).contains(&table.cells(index).collect::<HashSet<_>>().len());
+    let index = nodes(table, layout).into_iter().find(has_few)?;
+    Some(format!("; if it is {}, add {}", with_values(table, index), choose(table, "node", Some(index))))
 }
 
 pub(super) fn node_options(table: &Table, layout: &Layout) -> String {

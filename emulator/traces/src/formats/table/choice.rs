@@ -9,11 +9,16 @@ use super::overrides::Overrides;
 use super::rows::Reading;
 use super::times::TimeColumns;
 use super::{Table, candidates};
+use crate::builder::Clock;
 use crate::movement::{self, Movement};
-use crate::{Coordinates, Options, clock, limits};
+use crate::options::option_syntax;
+use crate::syntax::number;
+use crate::{Coordinates, Options, clock, limits, plausibility};
 
 /// In m/s. To go back and forth faster than this is to be several nodes.
 const ZIGZAG_SPEED: f64 = 100.0;
+/// In m/s. One such step among slow ones may lead from one node's rows to the next one's.
+const ABSURD_SPEED: f64 = 350.0;
 /// So many rows with neither an id nor a time are nodes at rest only if nothing else is in the table.
 const MANY_ROWS: usize = 1000;
 
@@ -75,11 +80,11 @@ impl Chooser<'_> {
                     .unwrap_or(reading);
             }
         }
-        if reading.builder.time_unit.is_none()
-            && reading.builder.clock == crate::builder::Clock::Unstated
-            && !reading.layout.sumo
-        {
-            crate::plausibility::infer_time_unit(&mut reading.builder, &reading.movement)?;
+        if !reading.layout.sumo {
+            plausibility::check_metres(&reading.builder, &reading.movement, self.options)?;
+        }
+        if reading.builder.time_unit.is_none() && reading.builder.clock == Clock::Unstated && !reading.layout.sumo {
+            plausibility::infer_time_unit(&mut reading.builder, &reading.movement)?;
         }
         if !node_is_settled {
             self.check_nodes(&mut reading)?;
@@ -95,37 +100,32 @@ impl Chooser<'_> {
     fn better_node(&self, current: &Reading) -> Option<Reading> {
         let (now, names) = (&current.movement, &self.table.names);
         let impossible = now.jumps_often() || zigzags_fast(current);
-        let suspect = impossible || now.jumps > 0 || now.zigzag() > 1.0 / 3.0;
-        let is_generic = current.layout.node().is_none_or(|index| names[index].is_generic_id());
+        let leaps = now.top_speed > 5.0 * now.median_speed && now.top_speed * per_second(current) > ABSURD_SPEED;
+        let suspect = now.jumps > 0 || leaps || now.zigzag() > 1.0 / 3.0;
+        let (has_node, is_generic) =
+            (current.layout.node().is_some(), current.layout.node().is_none_or(|index| names[index].is_generic_id()));
         let mut best: Option<Reading> = None;
         for index in candidates::nodes(self.table, &current.layout) {
             let is_named = names[index].suits(Role::Node).is_some();
-            let worth_a_pass = impossible || suspect && current.layout.node().is_none() || is_named && is_generic;
+            let worth_a_pass = impossible || suspect && !has_node || is_named && is_generic;
             let Some(other) = worth_a_pass.then(|| self.read(current.layout.with_node(Some(index))).ok()).flatten()
             else {
                 continue;
             };
             let new = &other.movement;
             let shorter = new.length < now.length / 2.0 && (impossible || new.length > 0.0);
-            let separates = now.jumps_often() && 10 * new.jumps < now.jumps;
+            let separates =
+                now.jumps >= 2 && 10 * new.jumps < now.jumps && (now.jumps_often() || new.length < now.length);
+            let ends_leaps = leaps && !has_node && new.singles == 0 && 5.0 * new.top_speed < now.top_speed;
+            let improves = (shorter || separates) && (new.concurrent || impossible) || ends_leaps;
             // Cutting one node's path into trips shortens it too.
-            let only_cuts = new.nodes > now.nodes && !impossible && current.layout.node().is_some() && !suspect;
+            let only_cuts = has_node && new.nodes > now.nodes && !impossible;
             let is_whole = new.waypoints >= now.waypoints - now.waypoints / 50 && 2 * new.singles < new.waypoints;
-            // Of a vehicle's id and its trips' ids, the vehicle's has fewer values and much the same length.
-            let beats = |best: &Reading| {
-                let best = &best.movement;
-                if new.nodes < best.nodes {
-                    new.length < 1.5 * best.length && new.jumps <= best.jumps
-                } else {
-                    1.5 * new.length < best.length || 10 * new.jumps < best.jumps
-                }
-            };
-            if (shorter || separates)
+            if improves
                 && is_whole
-                && (new.concurrent || impossible)
                 && !new.jumps_often()
                 && !only_cuts
-                && best.as_ref().is_none_or(beats)
+                && best.as_ref().is_none_or(|best| is_better(new, &best.movement))
             {
                 best = Some(other);
             }
@@ -135,7 +135,7 @@ impl Chooser<'_> {
 
     fn noted(&self, mut reading: Reading, reason: &str) -> Reading {
         if let Some(index) = reading.layout.node() {
-            let option = crate::options::option_syntax("columns", "[\"node=NAME\"]");
+            let option = option_syntax("columns", "[\"node=NAME\"]");
             reading.builder.notes.add(format!(
                 "took {} as the node, because {reason}; to choose another column, add {option}",
                 self.table.label(index)
@@ -193,7 +193,13 @@ impl Chooser<'_> {
             format!("the rows leap back and forth at {} m/s", hoptap_chart::number(speed(reading)))
         } else {
             match node {
-                None => reading.builder.notes.add("found no column for the node, so all rows are one node's"),
+                None => {
+                    let hint = candidates::node_hint(self.table, &reading.layout).unwrap_or_default();
+                    reading
+                        .builder
+                        .notes
+                        .add(format!("found no column for the node, so all rows are one node's{hint}"));
+                }
                 Some(_) if movement.ids_never_repeat() && !movement.concurrent => {
                     reading.builder.notes.add("each node has a single row, so none moves")
                 }
@@ -283,8 +289,18 @@ impl Chooser<'_> {
     }
 }
 
+/// Of a vehicle's id and its trips' ids the vehicle's is the node, and of a fleet's and its vehicles' too: the column
+/// with fewer values wins, unless it still mixes paths.
+fn is_better(new: &Movement, best: &Movement) -> bool {
+    let mixes = |coarse: &Movement, fine: &Movement| {
+        coarse.jumps > 10 * fine.jumps + 1
+            || coarse.zigzag() > 0.6 && coarse.length > 2.0 * fine.length && fine.jumps <= coarse.jumps
+    };
+    if new.nodes < best.nodes { !mixes(new, best) } else { mixes(best, new) }
+}
+
 fn is_ordered(table: &Table, index: usize) -> bool {
-    table.cells(index).map(crate::syntax::number::plain).is_sorted()
+    table.cells(index).map(number::plain).is_sorted()
 }
 
 /// Whether rows of one time lie on different paths, and are not the steps of a logger that is faster than its clock.
@@ -292,9 +308,13 @@ fn interleaves(movement: &Movement) -> bool {
     movement.length > 3.0 * movement.length_between_times && movement.zigzag() > 0.25
 }
 
-fn speed(reading: &Reading) -> f64 {
+fn per_second(reading: &Reading) -> f64 {
     let first = reading.builder.waypoints().next().map_or(0.0, |waypoint| waypoint.at);
-    reading.movement.median_speed * reading.builder.time_unit.unwrap_or_else(|| clock::epoch_unit(first)).per_second()
+    reading.builder.time_unit.unwrap_or_else(|| clock::epoch_unit(first)).per_second()
+}
+
+fn speed(reading: &Reading) -> f64 {
+    reading.movement.median_speed * per_second(reading)
 }
 
 fn zigzags_fast(reading: &Reading) -> bool {

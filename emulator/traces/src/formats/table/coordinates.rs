@@ -25,10 +25,8 @@ pub(super) fn hemisphere_sign(text: &str) -> Option<f64> {
 /// The cell without a hemisphere before or after it, and that one's sign.
 fn split_hemisphere(cell: &str) -> (&str, Option<f64>) {
     const LETTERS: [char; 4] = ['N', 'S', 'E', 'W'];
-    let rest = cell
-        .strip_suffix(LETTERS)
-        .map(|rest| (rest, &cell[rest.len()..]))
-        .or_else(|| Some((cell.strip_prefix(LETTERS)?, &cell[..1])));
+    let rest = cell.strip_suffix(LETTERS).map(|rest| (rest, &cell[rest.len()..]));
+    let rest = rest.or_else(|| Some((cell.strip_prefix(LETTERS)?, &cell[..1])));
     rest.map_or((cell, None), |(rest, letter)| (rest.trim(), hemisphere_sign(letter)))
 }
 

@@ -81,6 +81,11 @@ pub(super) fn notes(table: &Table, reading: &Reading, options: &Options) -> Vec<
     all.extend(guessed.map(|unit| {
         format!("took the latitude and the longitude as {unit}, because as degrees they are not on Earth")
     }));
+    if let Some((z, unit)) =
+        entity.z.and_then(|z| Some((z.index, z.unit?))).filter(|&(z, _)| table.names[z].unit.is_none())
+    {
+        all.push(format!("took {} as {}, as MAVLink has it", table.label(z), unit.name()));
+    }
     let numeric = [Some(entity.x), Some(entity.y), entity.z].into_iter().flatten().map(|axis| axis.index);
     for index in numeric.chain(layout.time.iter().filter(|_| reading.time_form.is_none()).map(|time| time.index)) {
         let option = option_syntax("columns", &format!("[\"x_ft={}\"]", index + 1));

@@ -30,6 +30,17 @@ fn without_comment_mark(line: &str) -> &str {
     line.strip_prefix(['#', '%']).or(line.strip_prefix("//")).map_or(line, |rest| rest.trim_start_matches(['#', ' ']))
 }
 
+/// Where spaces delimit, a unit in brackets belongs to the name before it.
+fn split_header(line: &str, delimiter: u8) -> Vec<String> {
+    let mut fields = split(without_comment_mark(line), delimiter);
+    fields.dedup_by(|next, name| {
+        let is_unit = delimiter == b' ' && next.starts_with(['(', '[']) && next.ends_with([')', ']']);
+        name.extend([" ", next].into_iter().filter(|_| is_unit));
+        is_unit
+    });
+    fields
+}
+
 fn names(fields: &[String]) -> Vec<Name> {
     fields.iter().map(|field| Name::new(field)).collect()
 }
@@ -38,8 +49,22 @@ fn names(fields: &[String]) -> Vec<Name> {
 fn splits(head: &str) -> impl Iterator<Item = (usize, u8, Vec<String>)> {
     (1..).zip(head.lines().take(TITLE_LINES)).flat_map(|(number, line)| {
         let present = DELIMITERS.into_iter().filter(|&delimiter| line.as_bytes().contains(&delimiter));
-        present.map(move |delimiter| (number, delimiter, split(without_comment_mark(line), delimiter)))
+        present.map(move |delimiter| (number, delimiter, split_header(line, delimiter)))
     })
+}
+
+/// The first line of words over rows of the same width that have digits: its number, its names, and those rows.
+pub(super) fn unknown(head: &str) -> Option<(usize, Vec<Name>, Vec<Vec<String>>)> {
+    let is_header = |fields: &[String]| {
+        fields.len() > 1 && fields.iter().all(|field| !is_coordinate(field) && !field.starts_with(['<', '{']))
+    };
+    splits(head).take(50).filter(|(_, delimiter, fields)| *delimiter != b' ' && is_header(fields)).find_map(
+        |(line, delimiter, fields)| {
+            let rows: Vec<_> = lines::whole(head).skip(line).take(20).map(|row| split(row, delimiter)).collect();
+            let is_row = |row: &Vec<String>| row.len() == fields.len() && row.iter().any(|cell| is_coordinate(cell));
+            super::most(rows.iter().map(is_row)).then(|| (line, names(&fields), rows))
+        },
+    )
 }
 
 impl Header {
@@ -99,8 +124,7 @@ impl Header {
             InputError::new("no row has numbers where `columns` puts the coordinates")
                 .mend("check the order of the names")
         })?;
-        let above =
-            (1..line).zip(head.lines()).map(|(number, text)| (number, split(without_comment_mark(text), delimiter)));
+        let above = (1..line).zip(head.lines()).map(|(number, text)| (number, split_header(text, delimiter)));
         let is_header = |fields: &[String]| {
             fields.len() >= first.len() && fields.iter().filter(|field| field.contains(char::is_alphabetic)).count() > 1
         };

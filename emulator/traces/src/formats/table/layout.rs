@@ -1,15 +1,16 @@
 //! Which column holds what, as far as the names and the first rows tell.
 
 use hoptap_input::{InputError, quoted};
+use hoptap_mobility::Point;
 
 use super::coordinates::{self, Coordinate, hemisphere_sign, is_coordinate};
 use super::names::{Match, Name, Role, has_word};
 use super::times::TimeColumns;
 use super::units::{self, Unit};
 use super::{Table, most, name_the_columns};
-use crate::Options;
 use crate::steps::KINDS;
 use crate::syntax::number;
+use crate::{Options, geo};
 
 /// The columns that place one node. SUMO's tables have a set for each kind of node; others have one.
 #[derive(Clone, Copy)]
@@ -106,12 +107,23 @@ impl Layout {
         let mut positions = Positions::among(names, usable)
             .or_else(|| Positions::of(names))
             .ok_or_else(super::Overrides::no_coordinates)?;
+        if let Some(degrees) = degrees_beside_sensor_axes(table, &positions).filter(|_| options.coordinates.is_none()) {
+            positions = degrees;
+        }
         if positions.degrees {
-            let Entity { x, y, .. } = &mut positions.entities[0];
+            let Entity { x, y, z, .. } = &mut positions.entities[0];
             (x.hemisphere, y.hemisphere) =
                 (hemisphere_column(table, x.index, ['e', 'w']), hemisphere_column(table, y.index, ['n', 's']));
             if options.coordinates.is_none() && x.unit.is_none() && y.unit.is_none() {
                 infer_angles(table, x, y);
+                // MAVLink, which has such degrees, has altitudes in millimetres.
+                let too_high = |z: &&mut Coordinate| {
+                    z.unit.is_none()
+                        && most(table.cells(z.index).map(|cell| cell.parse::<i32>().is_ok_and(|z| z > 20_000)))
+                };
+                if let Some(z) = z.as_mut().filter(too_high).filter(|_| y.unit == Some(units::E7)) {
+                    z.unit = Unit::of("mm");
+                }
             }
         }
         let is_fix = |name: &Name| {
@@ -165,6 +177,26 @@ impl Layout {
             None => Ok(()),
         }
     }
+}
+
+/// Phones log an accelerometer's x, y and z beside the latitude and the longitude, which then cover far more ground.
+fn degrees_beside_sensor_axes(table: &Table, plane: &Positions) -> Option<Positions> {
+    let [Entity { x, y, z, .. }] = plane.entities[..] else { return None };
+    let mut names = table.names.clone();
+    if plane.degrees || [x, y].iter().any(|axis| names[axis.index].given.is_some() || axis.unit.is_some()) {
+        return None;
+    }
+    let z = z.filter(|z| names[z.index].key == "z" && names[z.index].given.is_none());
+    [Some(x), Some(y), z].into_iter().flatten().for_each(|axis| names[axis.index].given = Some(None));
+    let degrees = Positions::of(&names).filter(|other| other.degrees)?;
+    let range = |axis: Coordinate| {
+        let values = table.cells(axis.index).filter_map(number::either).filter(|&value| value != 0.0);
+        values.fold([f64::MAX, f64::MIN], |[low, high], value| [low.min(value), high.max(value)])
+    };
+    let ([west, east], [south, north]) = (range(degrees.entities[0].x), range(degrees.entities[0].y));
+    let ground = geo::rough_offset(Point::new(west, south, 0.0), Point::new(east, north, 0.0)).length();
+    let widest = [range(x), range(y)].into_iter().map(|[low, high]| high - low).fold(0.0, f64::max);
+    (geo::on_earth(west, south) && geo::on_earth(east, north) && ground > 5.0 * widest).then_some(degrees)
 }
 
 /// A column of these two letters, right after the coordinate or with a name that says what it is.

@@ -3,7 +3,8 @@
 //! - `text` splits the rows, and `header` finds the line that names the columns; `headerless` does without one.
 //! - `names`, `units` and the user's `overrides` say what each column may be, and `layout` and `times` check that
 //!   against the first rows.
-//! - `rows` reads the whole table by one layout. `choice` judges the result, and tries the other `candidates`.
+//! - `rows` reads the whole table by one layout, with `coordinates` and `time_cells`.
+//! - `choice` judges the result, and tries the other `candidates`.
 
 mod candidates;
 mod choice;
@@ -16,6 +17,7 @@ mod names;
 mod overrides;
 mod rows;
 mod text;
+mod time_cells;
 mod times;
 mod units;
 
@@ -85,6 +87,14 @@ pub(super) fn recognise_without_header(head: &str, options: &Options) -> bool {
     // BonnMotion's lines begin with their time.
     headerless::guess(head, options)
         .is_some_and(|header| header.delimiter != b' ' || header.names[0].suits(Role::Time).is_none())
+}
+
+/// The error for a file in no known format, if it is plainly a table with a header.
+pub(super) fn without_coordinates(head: &str) -> Option<InputError> {
+    let (line, names, sample) = header::unknown(head)?;
+    let table = Table { names, header_line: Some(line), delimiter: b',', sample, each_row: &|_, _| Ok(()) };
+    let error = InputError::new("no columns of this table are known to be x and y, or the latitude and the longitude");
+    Some(error.at_line(line).mend(candidates::coordinate_options(&table)))
 }
 
 pub(super) fn names_a_time(names: &[String]) -> bool {

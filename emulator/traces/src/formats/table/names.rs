@@ -199,9 +199,9 @@ impl Name {
             _ if self.has(ELSEWHERE) && !self.has("since") && self.key != "timeofday" => false,
             Role::Time => timely() && !self.has("id"),
             Role::Date => self.has("date") && !self.has("time"),
-            Role::X => only_beside("x easting"),
-            Role::Y => only_beside("y northing"),
-            Role::Z => only_beside("z alt altitude elevation elev height altmsl relalt baroaltitude geoaltitude"),
+            Role::X => only_beside("x tx easting"),
+            Role::Y => only_beside("y ty northing"),
+            Role::Z => only_beside("z tz alt altitude elevation elev height altmsl relalt baroaltitude geoaltitude"),
             Role::Lon => self.has("longitude lon lng long") || self.key.ends_with("longitude"),
             Role::Lat => self.has("latitude lat") || self.key.ends_with("latitude"),
         };

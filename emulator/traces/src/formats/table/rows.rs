@@ -6,13 +6,13 @@ use hoptap_mobility::Point;
 use super::coordinates::{self, is_coordinate};
 use super::layout::{Entity, Layout};
 use super::names::has_word;
-use super::times::TimeReader;
-use super::{Table, value};
+use super::time_cells::TimeReader;
+use super::{Table, candidates, value};
 use crate::builder::{Builder, Clock, NO_ALTITUDE};
 use crate::movement::Movement;
 use crate::steps::{self, Kinds};
 use crate::syntax::number::{self, NumberReader};
-use crate::{Coordinates, Options, geo};
+use crate::{Coordinates, Options, clock, geo};
 
 /// A whole table as one layout reads it.
 pub(super) struct Reading {
@@ -58,9 +58,8 @@ impl Reading {
         if let Some(times) = rows.times {
             times.finish(layout.sumo, &mut builder);
         }
-        if options.coordinates.or(builder.coordinates).is_some_and(|kind| kind != Coordinates::Metres) {
-            geo::drop_missing_fixes(&mut builder);
-        }
+        geo::drop_missing_fixes(&mut builder, options);
+        clock::drop_unset_times(&mut builder, options);
         let movement = Movement::of(&mut builder, options);
         Ok(Self { layout, builder, movement, time_form })
     }
@@ -115,7 +114,7 @@ impl Rows<'_> {
         }
         for entity in layout.positions.entities.iter().filter(placed) {
             let Some(position) = self.position(fields, entity)? else {
-                builder.notes.count_line("skipped rows at latitude 91 or longitude 181, which mean no fix", line);
+                builder.notes.count_line("skipped rows at latitude 91, which in AIS means no fix", line);
                 continue;
             };
             let node = self.node(fields, entity, builder)?;
@@ -133,7 +132,7 @@ impl Rows<'_> {
         let z = entity.z.map(|axis| axis.read(fields, false, &mut self.numbers)).transpose()?.flatten();
         let (x, y, z) = (x?.unwrap_or_default(), y?.unwrap_or_default(), z.unwrap_or(NO_ALTITUDE));
         match degrees {
-            true if y == 91.0 && x == 181.0 => Ok(None),
+            true if y == 91.0 => Ok(None),
             true => geo::degrees(x, y, z, self.options).map(Some),
             false => Ok(Some(Point::new(x, y, z))),
         }
@@ -151,7 +150,9 @@ impl Rows<'_> {
         let node = self.kinds.node(builder, entity.kind, id)?;
         if !timed && !builder.nodes[node].path.is_empty() {
             let message = format!("node {} has a second row, but no column is known to be the time", quoted(id));
-            return Err(InputError::new(message).mend(super::candidates::time_options(self.table, self.layout)));
+            let (times, rows) =
+                (candidates::time_options(self.table, self.layout), candidates::choose(self.table, "node", None));
+            return Err(InputError::new(message).mend(format!("{times}\nif each row is a node at rest, add {rows}")));
         }
         Ok(node)
     }

@@ -1,22 +1,20 @@
-//! A table's times: which columns hold them, how they are written, and what each cell is in seconds.
+//! A table's times: which columns hold them, and how they are written.
 
 use std::collections::BTreeSet;
 
-use chrono::NaiveDate;
-use hoptap_input::{InputError, quoted};
+use hoptap_input::InputError;
 
 use super::names::{Match, Name, Role, has_word};
 use super::units::Unit;
-use super::{Table, most, value};
-use crate::builder::{Builder, Clock};
+use super::{SAMPLE_ROWS, Table, most, value};
+use crate::builder::Builder;
 use crate::clock::{self, DAY};
-use crate::syntax::number::{self, NumberReader};
-use crate::syntax::time;
+use crate::syntax::{number, time};
 use crate::{Dates, Options, TimeUnit};
 
 /// What a cell of plain digits is.
 #[derive(Clone, Copy, PartialEq)]
-enum Digits {
+pub(super) enum Digits {
     Count,
     Hhmmss,
     /// One of [`time::COMPACT`].
@@ -28,14 +26,14 @@ pub(super) struct TimeColumns {
     pub index: usize,
     /// Whether only its content speaks for the column.
     pub by_content: bool,
-    unit: Option<TimeUnit>,
-    digits: Digits,
+    pub unit: Option<TimeUnit>,
+    pub digits: Digits,
     /// To be added to a time of day.
-    date: Option<usize>,
+    pub date: Option<usize>,
     /// To be added to a time in whole seconds.
-    milliseconds: Option<usize>,
+    pub milliseconds: Option<usize>,
     /// The year, month, day, hour, minute and second, or the first few, where each has a column.
-    parts: Vec<usize>,
+    pub parts: Vec<usize>,
 }
 
 fn is_calendar(cell: &str) -> bool {
@@ -80,72 +78,71 @@ pub(super) fn is_monotonic(table: &Table, index: usize) -> bool {
     rises + falls > 0 && (2 * rises.min(falls) <= rises.max(falls))
 }
 
+/// The columns whose names suit the role, the best first. A name that suits only in part needs content that does too.
+fn by_name(table: &Table, role: Role) -> Vec<(Match, usize)> {
+    let is_day =
+        |cell: &str| is_calendar(cell) || time::needs_order(cell) || time::of_compact(cell, "yyyymmdd").is_some();
+    let holds_times = |index| {
+        let first = || table.cells(index).take(50);
+        // With many nodes, all the first rows may be at time 0.
+        let at_start =
+            table.sample.len() >= SAMPLE_ROWS / 2 && table.cells(index).all(|cell| number::plain(cell) == Some(0.0));
+        let goes_on = is_absolute(first()) || is_monotonic(table, index) || table.sample.len() < 2 || at_start;
+        2 * first().filter(|cell| is_time(cell)).count() > first().count() && goes_on
+            || role == Role::Date && most(first().map(is_day))
+    };
+    let mut all = table.ranked(role);
+    all.retain(|&(rank, index)| !matches!(rank, Match::Part(_)) || holds_times(index));
+    if is_given(&all) {
+        all.truncate(1);
+    }
+    // A column that is empty, or holds something else, gives way to one that does hold times.
+    all.sort_by_key(|&(_, index)| !most(table.cells(index).take(50).map(is_time)));
+    all
+}
+
+fn is_given(ranked: &[(Match, usize)]) -> bool {
+    ranked.first().is_some_and(|(rank, _)| *rank == Match::Given)
+}
+
+/// Columns that hold instants in order, and whose names do not say that they are something else.
+fn by_content(table: &Table) -> impl Iterator<Item = usize> {
+    let others = [Role::Date, Role::Node, Role::X, Role::Y, Role::Z, Role::Lon, Role::Lat];
+    let is_free = move |name: &Name| {
+        name.given.is_none()
+            && !name.is_elsewhere()
+            && !name.ends_like_an_id()
+            && others.iter().all(|&role| name.suits(role).is_none())
+    };
+    let holds_instants = |index| is_absolute(table.cells(index)) && is_monotonic(table, index);
+    (0..table.names.len()).filter(move |&index| is_free(&table.names[index]) && holds_instants(index)).take(3)
+}
+
 impl TimeColumns {
     /// The columns that may hold the time, the likeliest first.
     pub fn candidates(table: &Table, options: &Options) -> Vec<Self> {
-        let holds_times = |&(rank, index): &(Match, usize)| match rank {
-            Match::Part(_) => {
-                2 * table.cells(index).take(50).filter(|cell| is_time(cell)).count()
-                    > table.cells(index).take(50).count()
-                    && (is_absolute(table.cells(index)) || is_monotonic(table, index) || table.sample.len() < 2)
-            }
-            _ => true,
-        };
-        let is_day =
-            |cell: &str| is_calendar(cell) || time::needs_order(cell) || time::of_compact(cell, "yyyymmdd").is_some();
-        let holds_dates =
-            |ranked: &(Match, usize)| holds_times(ranked) || most(table.cells(ranked.1).take(50).map(is_day));
-        let dates: Vec<_> = table.ranked(Role::Date).into_iter().filter(holds_dates).collect();
-        let mut named: Vec<_> = table.ranked(Role::Time).into_iter().filter(holds_times).collect();
-        let is_given = |ranked: &[(Match, usize)]| ranked.first().is_some_and(|(rank, _)| *rank == Match::Given);
-        named.truncate(if is_given(&named) { 1 } else { named.len() });
-        // A column that is empty, or holds something else, gives way to one that does hold times.
-        named.sort_by_key(|&(_, index)| !most(table.cells(index).take(50).map(is_time)));
-        let with_clock = |&&(rank, index): &&(Match, usize)| {
-            table.cells(index).any(|cell| cell.contains(':'))
-                || rank == Match::Given
-                    && !is_given(&named)
-                    && named.iter().all(|&(_, index)| !table.cells(index).any(|cell| cell.contains(':')))
-        };
-        let whole_date = dates
-            .first()
-            .filter(with_clock)
-            .filter(|_| named.first().is_none_or(|(rank, _)| matches!(rank, Match::Part(_))));
+        let (dates, named) = (by_name(table, Role::Date), by_name(table, Role::Time));
         let date = dates.first().map(|&(_, index)| index);
-        let mut all: Vec<Self> =
-            whole_date.into_iter().chain(&named).map(|&(_, index)| Self::new(table, index, date, options)).collect();
+        let has_clock = |index: usize| table.cells(index).any(|cell| cell.contains(':'));
+        // A date with its time of day needs no other column, unless that one's whole name says that it is the time.
+        let suffices =
+            |&date: &usize| has_clock(date) || is_given(&dates) && !named.iter().any(|&(_, index)| has_clock(index));
+        let whole_date =
+            date.filter(suffices).filter(|_| named.first().is_none_or(|(rank, _)| matches!(rank, Match::Part(_))));
+        let indices = whole_date.into_iter().chain(named.iter().map(|&(_, index)| index));
+        let mut all: Vec<Self> = indices.map(|index| Self::new(table, index, date, options)).collect();
         let parts = Self::parts(table);
         if !is_given(&named) && parts.len() > 3 && all.first().is_none_or(|first| parts.contains(&first.index)) {
             all.insert(0, Self { parts: parts.clone(), ..Self::new(table, parts[0], None, options) });
         }
         if all.is_empty() {
-            let is_free = |&index: &usize| {
-                table.names[index].given.is_none()
-                    && !table.names[index].is_elsewhere()
-                    && !table.names[index].ends_like_an_id()
-                    && table.names[index].suits(Role::Node).is_none()
-                    && Some(index) != date
-            };
-            let found = (0..table.names.len())
-                .filter(is_free)
-                .filter(|&index| is_absolute(table.cells(index)) && is_monotonic(table, index));
-            let is_coordinate = |index: &usize| {
-                [Role::X, Role::Y, Role::Z, Role::Lon, Role::Lat]
-                    .iter()
-                    .any(|&role| table.names[*index].suits(role).is_some())
-            };
             all.extend(
-                found
-                    .filter(|index| !is_coordinate(index))
-                    .take(3)
-                    .map(|index| Self { by_content: true, ..Self::new(table, index, date, options) }),
+                by_content(table).map(|index| Self { by_content: true, ..Self::new(table, index, date, options) }),
             );
         }
         if all.is_empty() {
-            all.extend(date.map(|index| Self {
-                parts: if parts.len() == 3 { parts } else { Vec::new() },
-                ..Self::new(table, index, None, options)
-            }));
+            let parts = if parts.len() == 3 { parts } else { Vec::new() };
+            all.extend(date.map(|index| Self { parts, ..Self::new(table, index, None, options) }));
         }
         all
     }
@@ -293,123 +290,4 @@ fn are_seconds_of_day(table: &Table, index: usize, date: usize) -> bool {
     let rows: Vec<_> = table.sample.iter().filter_map(read).collect();
     let restarts = rows.windows(2).any(|pair| pair[0].1 != pair[1].1 && pair[1].0 < pair[0].0 - DAY / 2.0);
     restarts && rows.iter().all(|(seconds, _)| (0.0..DAY).contains(seconds)) && is_date(table.cells(date))
-}
-
-/// The ways to write a time. A table keeps to one, since each has its own zero.
-#[derive(Clone, Copy, PartialEq)]
-enum Notation {
-    Number,
-    /// A number with its unit in the cell, read as seconds.
-    Span,
-    TimeOfDay,
-    Date,
-}
-
-pub(super) struct TimeReader<'a> {
-    columns: &'a TimeColumns,
-    order: Option<Dates>,
-    notation: Option<Notation>,
-}
-
-impl<'a> TimeReader<'a> {
-    pub fn new(columns: &'a TimeColumns, order: Option<Dates>) -> Self {
-        Self { columns, order, notation: None }
-    }
-
-    pub fn read(&mut self, fields: &[&str], numbers: &mut NumberReader) -> Result<f64, InputError> {
-        let text = value(fields, self.columns.index)
-            .ok_or_else(|| InputError::new("this row has no time").mend("fill it in, or remove the row"))?;
-        let (mut notation, mut at) = if self.columns.parts.is_empty() {
-            self.cell(text, numbers)?
-        } else {
-            (Notation::Date, self.parts(fields)?)
-        };
-        if let (Notation::TimeOfDay | Notation::Number, Some(date)) =
-            (notation, self.columns.date.and_then(|date| value(fields, date)))
-        {
-            // A spreadsheet may have given the date a time of 0:00.
-            (notation, at) = (Notation::Date, time::since_1970(time::split_date(date).0, self.order)? + at);
-        }
-        if let Some(milliseconds) = self.columns.milliseconds.and_then(|index| value(fields, index)) {
-            at += numbers.read(milliseconds)? / 1e3;
-        }
-        let is_zero = at == 0.0 && notation == Notation::Number && self.notation == Some(Notation::Span);
-        if *self.notation.get_or_insert(notation) != notation && !is_zero {
-            return Err(InputError::new(format!("the time {} is not written like those above it", quoted(text)))
-                .mend("use seconds throughout, or dates throughout"));
-        }
-        Ok(at)
-    }
-
-    fn cell(&self, text: &str, numbers: &mut NumberReader) -> Result<(Notation, f64), InputError> {
-        let unlike = |form: &str| {
-            InputError::new(format!("{} is not a time as {form}, like the others", quoted(text)))
-                .mend("correct it, or remove the row")
-        };
-        match self.columns.digits {
-            Digits::Date(form) => {
-                return Ok((Notation::Date, time::of_compact(text, form).ok_or_else(|| unlike(form))?));
-            }
-            Digits::Hhmmss if !text.contains(':') => {
-                return Ok((
-                    Notation::TimeOfDay,
-                    number::plain(text).and_then(time::of_hhmmss).ok_or_else(|| unlike("hhmmss"))?,
-                ));
-            }
-            _ => {}
-        }
-        if !text.contains(':') {
-            match (numbers.read(text), Unit::split(text)) {
-                (Ok(number), _) => return Ok((Notation::Number, number)),
-                (Err(_), Some((number, Unit::Time(unit)))) => {
-                    return Ok((Notation::Span, numbers.read(number)? / unit.per_second()));
-                }
-                (Err(error), _) if number::is_numeric(text) => return Err(error),
-                _ => {}
-            }
-        }
-        let is_of_day = time::split_date(text).0.is_empty();
-        match is_of_day.then(|| time::zoned(text)).flatten() {
-            Some(seconds) => Ok((Notation::TimeOfDay, seconds)),
-            None => Ok((Notation::Date, time::since_1970(text, self.order)?)),
-        }
-    }
-
-    fn parts(&self, fields: &[&str]) -> Result<f64, InputError> {
-        let part = |place: usize| {
-            self.columns.parts.get(place).map_or(Some(0.0), |&index| number::plain(value(fields, index)?))
-        };
-        let read = || {
-            let date = NaiveDate::from_ymd_opt(part(0)? as i32, part(1)? as u32, part(2)? as u32)?;
-            Some(time::midnight(date) + (part(3)? * 60.0 + part(4)?) * 60.0 + part(5)?)
-        };
-        read().ok_or_else(|| {
-            InputError::new("this row's year, month, day and time make no date").mend("correct them, or remove the row")
-        })
-    }
-
-    /// Tells the builder what its times are. SUMO's times of day count from the start of the simulation.
-    pub fn finish(self, sumo: bool, builder: &mut Builder) {
-        builder.clock = match self.notation {
-            Some(Notation::Number) => Clock::Unstated,
-            Some(Notation::TimeOfDay | Notation::Date) if !sumo => Clock::Calendar,
-            _ => Clock::Seconds,
-        };
-        builder.time_unit = self.columns.unit.filter(|_| builder.clock == Clock::Unstated);
-        if self.notation == Some(Notation::TimeOfDay) && !sumo {
-            clock::unwrap_midnight(builder);
-        }
-    }
-
-    /// How the times are written, where that is not a plain number.
-    pub fn form(&self) -> Option<&'static str> {
-        match (self.columns.digits, self.notation?) {
-            (Digits::Date(form), _) if self.columns.parts.is_empty() => Some(form),
-            (Digits::Hhmmss, _) => Some("hhmmss"),
-            (_, Notation::Number) => None,
-            (_, Notation::Span) => Some("units in the cells"),
-            (_, Notation::TimeOfDay) => Some("time of day"),
-            (_, Notation::Date) => Some("date and time"),
-        }
-    }
 }
