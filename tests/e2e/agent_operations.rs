@@ -23,6 +23,7 @@ fn no_write_waits_for_an_agent_that_stopped_or_for_an_item_that_nobody_read() {
     let successor = format!("cache --source {address} {leases} --listen {}", cache.udp);
     cache.get("item2");
     drop((cache, source));
+    drop(lan.start("source", &format!("source --listen {address}")));
     let source = lan.start("source", &format!("source --listen {address}"));
     put(&source, "item3");
     let _successor = lan.start("cache", &successor);

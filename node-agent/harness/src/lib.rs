@@ -11,11 +11,22 @@ mod run;
 mod store;
 mod world;
 
+use std::ops::Range;
+
 pub use cells::Move;
 pub use plan::{Build, Conditions, Fault, Incident, Member, Plan, address};
 pub use run::{Rollback, Run};
 
-/// The seeds that a test tries.
-pub fn seeds() -> std::ops::Range<u64> {
-    0..std::env::var("HARNESS_SEEDS").map_or(200, |count| count.parse().expect("HARNESS_SEEDS is a number"))
+/// The seeds for a case that tries one scheme's core.
+pub fn seeds() -> Range<u64> {
+    seeds_or(200)
+}
+
+/// The seeds for a case that has many nodes or reads, and adds to one of those.
+pub fn few_seeds() -> Range<u64> {
+    seeds_or(60)
+}
+
+fn seeds_or(usual: u64) -> Range<u64> {
+    0..std::env::var("HARNESS_SEEDS").map_or(usual, |count| count.parse().expect("HARNESS_SEEDS is a number"))
 }

@@ -67,9 +67,11 @@ impl Journal {
     }
 
     /// Goes on with a file as it is, which takes no room on the disk.
-    pub fn resume(path: &Path, length: u64, fsync: bool) -> io::Result<Journal> {
+    pub fn resume(path: &Path, serial: u64, length: u64, fsync: bool) -> io::Result<Journal> {
         let file = File::options().write(true).open(path)?;
         file.set_len(length)?;
+        // Opening the store has touched it, and the journal must be the later of the two.
+        file.write_all_at(heading(serial).as_bytes(), 0)?;
         Ok(Journal { path: path.into(), file, fsync, length, compact_at: SLACK })
     }
 

@@ -82,7 +82,7 @@ impl Store {
 
         let contents = Contents { serial: store.serial, holders: stored.holders.clone() };
         let opened = match length > 0 && contents == journal {
-            true => Journal::resume(&journal_path, length, fsync),
+            true => Journal::resume(&journal_path, store.serial, length, fsync),
             false => Journal::create(&journal_path, &contents, fsync),
         };
         match opened {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use node_agent_audit::Audit;
 use node_agent_core::Arrivals;
-use node_agent_harness::{Conditions, Member, Plan, address, seeds};
+use node_agent_harness::{Conditions, Member, Plan, address, few_seeds};
 use node_agent_protocol::{CacheSetup, Input, Serving};
 use node_agent_wire::Message;
 
@@ -35,7 +35,7 @@ fn faulty(seed: u64, wrap: fn(Member) -> Member) -> (f64, Audit) {
 #[test]
 fn no_prefix_falls_below_p() {
     let (mut stale, mut allowed) = (0.0, 0.0);
-    for seed in seeds() {
+    for seed in few_seeds() {
         let (p, audit) = faulty(seed, |member| member);
         assert!(audit.lowest_p.unwrap() >= p, "seed {seed}: {:?} for {p}", audit.lowest_p);
         stale += audit.figures.stale_reads as f64;

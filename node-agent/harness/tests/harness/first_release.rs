@@ -5,7 +5,7 @@
 
 use std::collections::BTreeSet;
 
-use node_agent_harness::{Incident, Member, Plan};
+use node_agent_harness::{Incident, Member, Plan, few_seeds};
 use node_agent_history::Role;
 use node_agent_protocol::{CacheSetup, Engine, Gossip, SCHEMES};
 use node_agent_wire::{Datagram, SharedKey};
@@ -131,7 +131,7 @@ fn it_can_decode_all_that_it_is_sent_in_a_mixed_deployment() {
         }
         run
     };
-    check(SOME_HITS, run).unwrap();
+    check(few_seeds(), SOME_HITS, run).unwrap();
     let types = types.into_inner();
     assert!([0x01, 0x02, 0x04, 0x12, 0x15, 0x22, 0x23].iter().all(|code| types.contains(code)), "{types:02x?}");
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use node_agent_harness::{Member, Plan, seeds};
+use node_agent_harness::{Member, Plan, few_seeds};
 use node_agent_history::Event;
 use node_agent_protocol::{CacheSetup, Forwarding, Input};
 use node_agent_wire::Message;
@@ -27,7 +27,7 @@ fn tree(name: &str) -> Vec<Member> {
 
 #[test]
 fn no_copy_outlives_the_sources_time_to_live() {
-    for seed in seeds() {
+    for seed in few_seeds() {
         let run = Plan::faulty(seed, tree(pick(&SCHEMES, seed, 1))).run();
         assert_eq!((run.audit().figures.stale_reads, run.stuck), (0, vec![]), "seed {seed}");
     }

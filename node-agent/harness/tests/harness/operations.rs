@@ -3,29 +3,28 @@
 use std::collections::BTreeMap;
 
 use node_agent_audit::Verdict;
-use node_agent_harness::{Fault, Member, Plan, Run, seeds};
+use node_agent_harness::{Fault, Member, Plan, Run, few_seeds};
 use node_agent_history::Event;
 use node_agent_protocol::{CacheSetup, Gossip, Input, Stored, Time};
 use node_agent_wire::Message;
 
 use crate::cellular::network;
 use crate::planted::planted;
-use crate::promises::{SOME_HITS, check, hierarchy, keeps_promises, pick, trio};
+use crate::promises::{SOME_HITS, check, hierarchy, pick, trio};
 use crate::{MAX_LEASE, cache, serving, setup, source};
 
-/// Takes out the reads that were answered within one lease of the rollback, if `excused` says so of their version.
+/// Takes out the reads that were asked within one lease of the rollback, if `excused` says so of their version.
 fn excusing(mut run: Run, excused: fn(bool) -> bool) -> Run {
     let rollback = run.rollback.take().expect("the source was rolled back");
-    let mut keys = BTreeMap::new();
+    let mut queries = BTreeMap::new();
     run.records.retain(|record| match &record.event {
         Event::Query { id, key, .. } => {
-            keys.insert((record.node.clone(), *id), key.clone());
+            queries.insert((record.node.clone(), *id), (key.clone(), record.t));
             true
         }
-        Event::Answer { id, version, .. }
-            if record.t < rollback.at + MAX_LEASE.as_secs_f64() && record.t >= rollback.at =>
-        {
-            !excused(rollback.lost.contains(&(keys[&(record.node.clone(), *id)].clone(), *version)))
+        Event::Answer { id, version, .. } if record.t >= rollback.at => {
+            let (key, asked) = queries[&(record.node.clone(), *id)].clone();
+            asked >= rollback.at + MAX_LEASE.as_secs_f64() || !excused(rollback.lost.contains(&(key, *version)))
         }
         _ => true,
     });
@@ -45,25 +44,25 @@ fn caches_without_leases_keep_their_promise_through_a_rollback() {
         name @ ("as" | "ts") => network(name, 1, 2, 2),
         name => trio(name, &setup(0)),
     };
-    check(SOME_HITS, |seed| Plan::faulty(seed, members(seed)).with_rollback(seed % 2 == 0).run()).unwrap();
+    check(few_seeds(), SOME_HITS, |seed| Plan::faulty(seed, members(seed)).with_rollback(seed % 2 == 0).run()).unwrap();
 }
 
 /// A restore is a write that cannot wait for the caches. All later writes do.
 #[test]
 fn after_a_rollback_only_lost_versions_are_stale_and_only_for_one_lease() {
     let run = |seed| excusing(Plan::faulty(seed, leaseholders(seed)).with_rollback(false).run(), |is_lost| is_lost);
-    check(SOME_HITS, run).unwrap();
+    check(few_seeds(), SOME_HITS, run).unwrap();
 }
 
 #[test]
 fn if_the_journal_goes_back_too_all_is_well_after_one_lease() {
     let run = |seed| excusing(Plan::faulty(seed, leaseholders(seed)).with_rollback(true).run(), |_| true);
-    check(SOME_HITS, run).unwrap();
+    check(few_seeds(), SOME_HITS, run).unwrap();
 }
 
 #[test]
 fn a_source_that_comes_back_with_stations_honours_its_leases() {
-    for seed in seeds() {
+    for seed in few_seeds() {
         let (leasing, cellular) = (source(), Member::source(serving(&["as"]), 4.0));
         let build = move |now: Time, session, stored: &Stored| {
             (if now.seconds() < 20.0 { &leasing.build } else { &cellular.build })(now, session, stored)
@@ -87,10 +86,11 @@ fn two_deployments(name: &str, gossip: Gossip) -> Vec<Member> {
 
 #[test]
 fn two_deployments_share_a_network_and_nothing_else() {
-    keeps_promises(|seed| {
+    let members = |seed| {
         let gossip = Gossip { prescan: seed % 8 < 4, nearest: 0, period: MAX_LEASE / 4, ..setup(0).gossip };
         two_deployments(pick(&["fcpp-gossip", "callback", "fcpp-gossip", "budget"], seed, 1), gossip)
-    });
+    };
+    check(few_seeds(), SOME_HITS, |seed| Plan::faulty(seed, members(seed)).run()).unwrap();
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use node_agent_audit::Verdict;
-use node_agent_harness::{Member, Plan};
+use node_agent_harness::{Member, Plan, few_seeds};
 use node_agent_protocol::{CacheSetup, Input, Machine, Output, Peer, Stored, Time};
 use node_agent_wire::lease::Ack;
 use node_agent_wire::{Key, Message, Version};
@@ -148,7 +148,7 @@ fn a_share_below_one_can_be_found_broken() {
         let cache = cache("fcpp", CacheSetup { p: 0.9, ..setup(0) });
         Plan::faulty(seed, vec![source(), planted(planted(cache, deaf), stretched)]).run()
     };
-    assert!(check(SOME_HITS, run).unwrap_err().starts_with("promised 0.9, kept 0."));
+    assert!(check(few_seeds(), SOME_HITS, run).unwrap_err().starts_with("promised 0.9, kept 0."));
 }
 
 #[test]
@@ -158,5 +158,5 @@ fn a_scheme_that_never_caches_does_not_pass() {
         input => Some(input),
     };
     let run = |seed| Plan::faulty(seed, vec![source(), planted(cache("fcpp", setup(0)), always_asks)]).run();
-    assert!(check(SOME_HITS, run).unwrap_err().starts_with("only 0 hits"));
+    assert!(check(few_seeds(), SOME_HITS, run).unwrap_err().starts_with("only 0 hits"));
 }

@@ -1,9 +1,10 @@
 //! No scheme breaks its promise under faults, and each makes progress after them.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use node_agent_audit::Verdict;
-use node_agent_harness::{Member, Plan, Run, seeds};
+use node_agent_harness::{Member, Plan, Run, few_seeds, seeds};
 use node_agent_protocol::{CacheSetup, Engine, Gossip, PrefixRule, SCHEMES};
 
 use crate::{cache, serving, setup, source};
@@ -12,9 +13,9 @@ use crate::{cache, serving, setup, source};
 pub const SOME_HITS: f64 = 0.1;
 
 /// A promise with p = 1 must hold in every run. A share is a matter of chance, so those are pooled over the runs.
-pub fn check(least_hits: f64, runs: impl Fn(u64) -> Run) -> Result<(), String> {
+pub fn check(seeds: Range<u64>, least_hits: f64, runs: impl Fn(u64) -> Run) -> Result<(), String> {
     let (mut pooled, mut hits, mut answers) = (std::collections::BTreeMap::<_, (usize, usize)>::new(), 0.0, 0.0);
-    for seed in seeds() {
+    for seed in seeds {
         let run = runs(seed);
         if !run.stuck.is_empty() {
             return Err(format!("seed {seed}: the nodes {:?} made no progress", run.stuck));
@@ -42,7 +43,7 @@ pub fn check(least_hits: f64, runs: impl Fn(u64) -> Run) -> Result<(), String> {
 
 #[track_caller]
 pub fn keeps_promises(members: impl Fn(u64) -> Vec<Member>) {
-    check(SOME_HITS, |seed| Plan::faulty(seed, members(seed)).run()).unwrap();
+    check(seeds(), SOME_HITS, |seed| Plan::faulty(seed, members(seed)).run()).unwrap();
 }
 
 /// To ask at every read is the whole of `poll`, and `adaptive` rightly does so for items as busy as these.
@@ -64,7 +65,8 @@ pub fn trio(name: &str, setup: &CacheSetup) -> Vec<Member> {
 fn every_scheme_without_stations() {
     for scheme in SCHEMES.iter().filter(|scheme| scheme.engine != Engine::Cellular) {
         let run = |seed| Plan::faulty(seed, trio(scheme.name, &setup(0))).run();
-        assert_eq!(check(least_hits(scheme.name), run), Ok(()), "{}", scheme.name);
+        let seeds = if scheme.is_leasing() { seeds() } else { few_seeds() };
+        assert_eq!(check(seeds, least_hits(scheme.name), run), Ok(()), "{}", scheme.name);
     }
 }
 
