@@ -34,7 +34,7 @@ pub(crate) fn choose_unit(builder: &mut Builder, options: &Options) {
 
 /// A device writes 0, or a time on 1 January 1970, until its clock is set.
 pub(crate) fn drop_unset_times(builder: &mut Builder, options: &Options) {
-    /// 1990.
+    /// Seconds since 1970 in 1990.
     const RECENT: f64 = 6.3e8;
     let is_unset = |at: f64| if builder.clock == Clock::Calendar { (0.0..DAY).contains(&at) } else { at == 0.0 };
     let others = || builder.waypoints().map(|waypoint| waypoint.at).filter(|&at| !is_unset(at));

@@ -116,7 +116,7 @@ impl Format {
                 return error;
             }
             let list: String = all.iter().map(|format| format!("\n  {format}: {}", format.looks_for())).collect();
-            let mend = format!(
+            let help = format!(
                 "name the format, as in {}\nor a table's columns, as in {}\nor for `x y z` lines the time between them, as in {}\nlooked for:{list}",
                 option_syntax("format", "\"ns2\""),
                 option_syntax("columns", table::EXAMPLE_COLUMNS),
@@ -126,7 +126,7 @@ impl Format {
                 Some(start) => InputError::new("this is not a trace in any known format").within(head, start..start),
                 None => InputError::new("the file is empty, so it has no nodes"),
             }
-            .mend(mend)
+            .mend(help)
         })
     }
 }
