@@ -9,7 +9,7 @@ use hoptap_mobility::{Motion, Point};
 use hoptap_scenario::Source;
 use hoptap_traces::{Coordinates, Dates, Format, Options};
 use hoptap_world::address::GATEWAY_MAC;
-use hoptap_world::{Discard, NodeId, NodeSpec, Radio, Routing, Time, World, WorldSpec};
+use hoptap_world::{Discard, InterfaceId, Interfaces, NodeId, NodeSpec, Radio, Routing, Time, World, WorldSpec};
 use node_agent_wire::Datagram;
 
 /// A scenario is refused with its file's name, or gives a world that starts and a resolved text that repeats it.
@@ -24,7 +24,8 @@ pub fn scenario(bytes: &[u8]) {
         Ok(plan) => plan,
         Err(error) => return assert!(error.to_string().contains("fuzzed"), "{error}"),
     };
-    let again = read(&plan.resolved).expect("the resolved scenario is valid");
+    let again = read(&plan.origin.resolved).expect("the resolved scenario is valid");
+    let (plan, again) = (plan.network, again.network);
     assert_eq!((plan.seed, plan.nodes.len(), &plan.radio), (again.seed, again.nodes.len(), &again.radio));
     if plan.nodes.len() <= 100 {
         World::new(plan.world(), &mut Discard);
@@ -69,7 +70,7 @@ fn trace_with(bytes: &[u8], options: &Options) {
 pub fn frame(bytes: &[u8]) {
     let Some((&choice, frame)) = bytes.split_first() else { return };
     let routing = [Routing::LeastHop, Routing::CutThrough, Routing::None][usize::from(choice % 3)];
-    let macs: [&[u8]; 4] = [&GATEWAY_MAC, &NodeId(1).mac(), &[0xff; 6], &[]];
+    let macs: [&[u8]; 4] = [&GATEWAY_MAC, &InterfaceId(1).mac(), &[0xff; 6], &[]];
     let frame = [macs[usize::from(choice / 3 % 4)], frame].concat();
     let node = |n: u8| NodeSpec {
         name: n.to_string(),
@@ -78,9 +79,10 @@ pub fn frame(bytes: &[u8]) {
         stations: [].into(),
     };
     let radio = Radio { loss: 0.1, rate: Some(1e6), queue: 1, ..Radio::default() };
-    let spec = WorldSpec { routing, radio, nodes: (0..4).map(node).collect(), ..WorldSpec::default() };
+    let interfaces = Interfaces::new(NodeId::all(4));
+    let spec = WorldSpec { routing, radio, interfaces, nodes: (0..4).map(node).collect(), ..WorldSpec::default() };
     let mut world = World::new(spec, &mut Discard);
-    NodeId::all(4).for_each(|from| world.ingest(from, &frame, &mut Discard));
+    InterfaceId::all(4).for_each(|from| world.ingest(from, &frame, &mut Discard));
     world.advance(Time::from_seconds(10.0), &mut Discard);
     let net = world.counters().totals();
     assert_eq!((net.frames, net.in_flight), (4, 0));

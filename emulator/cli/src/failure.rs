@@ -1,4 +1,4 @@
-//! How a command fails: a message with a mend, and an exit status.
+//! How a command fails: a message with what to do about it, and an exit status.
 
 use std::io;
 use std::process::ExitCode;
@@ -32,8 +32,8 @@ impl From<InputError> for Failure {
 }
 
 impl From<HostError> for Failure {
-    fn from(HostError { cause, mend }: HostError) -> Self {
-        Self { message: InputError::new(cause).mend(mend).to_string(), status: 3 }
+    fn from(HostError { cause, help }: HostError) -> Self {
+        Self { message: InputError::new(cause).mend(help).to_string(), status: 3 }
     }
 }
 

@@ -18,10 +18,13 @@ use crate::commands::{capture, check, ctl, doctor, exec, generate, list, new, po
 struct Cli {
     #[command(subcommand)]
     command: Command,
+    /// Say on standard error what hoptap is doing; twice for each command and request
+    #[arg(long, short, global = true, action = clap::ArgAction::Count, display_order = 100)]
+    verbose: u8,
 }
 
 const AFTER_HELP: &str = "Begin with `hoptap run ping-chain`.\n\n\
-    Exit status: 0 success, 1 an expectation or an awaited command failed, 2 bad input, 3 this host cannot run it.";
+    Exit status: 0 success, 1 the scenario's test failed, 2 bad input, 3 this host cannot run it.";
 
 #[derive(Subcommand)]
 enum Command {
@@ -52,7 +55,18 @@ pub fn main() -> ExitCode {
         return if serve_as_worker().is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE };
     }
     let _worker = use_worker();
-    let outcome = match Cli::parse().command {
+    let Cli { command, verbose } = Cli::parse();
+    if verbose > 0 {
+        let level = if verbose == 1 { tracing::Level::INFO } else { tracing::Level::DEBUG };
+        let uptime = tracing_subscriber::fmt::time::uptime();
+        tracing_subscriber::fmt()
+            .with_max_level(level)
+            .with_timer(uptime)
+            .with_target(false)
+            .with_writer(std::io::stderr)
+            .init();
+    }
+    let outcome = match command {
         Command::Run(args) => run::main(&args),
         Command::Check(args) => check::main(&args),
         Command::Sweep(args) => sweep::main(args),

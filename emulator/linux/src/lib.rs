@@ -8,7 +8,9 @@
 //! Nothing here has a name on the host: each namespace lives only as long as a descriptor or a process of the run
 //! holds it, so even `kill -9` leaves nothing to clean up.
 
+mod credentials;
 mod error;
+mod mounts;
 pub mod network;
 pub mod ports;
 pub mod privilege;
@@ -17,10 +19,3 @@ pub mod process;
 mod sys;
 
 pub use error::HostError;
-
-/// A mask from this process's status file.
-fn own_status_bits(field: &str) -> u64 {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let value = status.lines().find_map(|line| line.strip_prefix(field)?.strip_prefix(':'));
-    value.and_then(|bits| u64::from_str_radix(bits.trim(), 16).ok()).unwrap_or(0)
-}

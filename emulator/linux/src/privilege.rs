@@ -3,21 +3,16 @@
 use std::fs;
 use std::io::ErrorKind;
 use std::path::Path;
-use std::sync::OnceLock;
 
 use nix::errno::Errno;
 use nix::sched::{CloneFlags, unshare};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::unistd::{Uid, getegid, geteuid};
 
-use crate::HostError;
-use crate::error::{Attempt, CONTAINER_FLAGS};
+use crate::credentials::{BEFORE_USER_NAMESPACE, has_capability};
+use crate::error::{CONTAINER_FLAGS, Context, HostError};
 
 const CAPABILITIES: [(&str, u32); 2] = [("NET_ADMIN", 12), ("SYS_ADMIN", 21)];
-const APPARMOR_LIMIT: &str = "/proc/sys/kernel/apparmor_restrict_unprivileged_userns";
-
-/// Once the process is in a user namespace of its own: who it was before, and the capabilities that it lacked.
-static BEFORE: OnceLock<(Uid, String)> = OnceLock::new();
 
 /// Where the right comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,7 +26,7 @@ pub enum Privilege {
 /// Checks that `/dev/net/tun` can be opened.
 pub fn check_tun() -> Result<(), HostError> {
     let Err(error) = fs::OpenOptions::new().read(true).write(true).open("/dev/net/tun") else { return Ok(()) };
-    let mend = match (error.kind(), error.raw_os_error().map(Errno::from_raw)) {
+    let help = match (error.kind(), error.raw_os_error().map(Errno::from_raw)) {
         (ErrorKind::NotFound, _) | (_, Some(Errno::ENODEV | Errno::ENXIO)) => {
             "load the driver with `sudo modprobe tun`; start a container with `--device /dev/net/tun`"
         }
@@ -41,12 +36,12 @@ pub fn check_tun() -> Result<(), HostError> {
         (_, Some(Errno::EPERM)) => "start the container with `--device /dev/net/tun`",
         _ => return Err(HostError::failed("open /dev/net/tun", error)),
     };
-    Err(HostError::new(format!("cannot open /dev/net/tun: {error}"), mend))
+    Err(HostError::new(format!("cannot open /dev/net/tun: {error}"), help))
 }
 
 /// Gets the right to make namespaces. The process must still have only one thread.
 pub fn acquire() -> Result<Privilege, HostError> {
-    if BEFORE.get().is_some() {
+    if BEFORE_USER_NAMESPACE.get().is_some() {
         return Ok(Privilege::UserNamespace);
     }
     let missing = missing_capabilities();
@@ -63,7 +58,7 @@ pub fn acquire() -> Result<Privilege, HostError> {
             ),
         )
     })?;
-    BEFORE.get_or_init(|| (user, missing));
+    BEFORE_USER_NAMESPACE.get_or_init(|| (user, missing));
     for (file, text) in
         [("setgroups", "deny".into()), ("uid_map", format!("0 {user} 1")), ("gid_map", format!("0 {group} 1"))]
     {
@@ -74,7 +69,7 @@ pub fn acquire() -> Result<Privilege, HostError> {
 
 /// The user that started this process, even after [`acquire`] has made it root of a user namespace.
 pub fn user_on_host() -> Uid {
-    BEFORE.get().map_or_else(geteuid, |(user, _)| *user)
+    BEFORE_USER_NAMESPACE.get().map_or_else(geteuid, |(user, _)| *user)
 }
 
 /// Raises the soft limit on open files to the hard one, which must allow `needed`.
@@ -89,33 +84,8 @@ pub fn reserve_descriptors(needed: u64) -> Result<u64, HostError> {
     })
 }
 
-/// Whether the process has the capability with this number just now.
-pub(crate) fn has_capability(bit: u32) -> bool {
-    crate::own_status_bits("CapEff") >> bit & 1 == 1
-}
-
 /// Their names, joined for a sentence.
 fn missing_capabilities() -> String {
     let missing = CAPABILITIES.into_iter().filter(|(_, bit)| !has_capability(*bit));
     missing.map(|(name, _)| format!("CAP_{name}")).collect::<Vec<_>>().join(" and ")
-}
-
-/// What to do when the kernel refuses something that the capabilities should allow.
-pub(crate) fn mend_for_denial() -> String {
-    let for_containers = format!(
-        "start a container with `{CONTAINER_FLAGS}`, and with `--security-opt apparmor=unconfined` where AppArmor \
-         forbids mounts"
-    );
-    let is_restricted = fs::read_to_string(APPARMOR_LIMIT).is_ok_and(|setting| setting.trim() == "1");
-    match BEFORE.get() {
-        Some((user, _)) if is_restricted && !user.is_root() => {
-            "AppArmor takes the capabilities out of user namespaces here, as on Ubuntu 24.04: install the .deb, whose \
-             profile allows them for hoptap; or `sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0`; or use sudo"
-                .into()
-        }
-        Some((_, missing)) => {
-            format!("hoptap lacks {missing}, and a user namespace is not enough here: use sudo; or {for_containers}")
-        }
-        None => format!("run hoptap with sudo; or {for_containers}"),
-    }
 }

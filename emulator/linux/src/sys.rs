@@ -2,27 +2,27 @@
 
 use std::io;
 use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, IntoRawFd, OwnedFd};
+use std::os::unix::process::CommandExt;
+use std::process::Command;
 
 use nix::errno::Errno;
 use nix::libc;
 use nix::sched::CloneFlags;
-use nix::sys::signal::{SigHandler, Signal};
+use nix::sys::signal::{SigHandler, SigSet, Signal};
 use nix::sys::socket::{ControlMessageOwned, MsgFlags, recvmsg};
+use nix::unistd::Pid;
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
-use crate::ports::Framing;
-
 /// Makes a TAP in this thread's namespace, and leaves it to go with that namespace. The kernel then removes all
 /// devices in one batch, where closing each would take 20 ms or more.
-pub(crate) fn open_tap(name: &str, framing: Framing) -> io::Result<OwnedFd> {
-    let tap = match framing {
-        Framing::Plain => {
-            let tap = tun_tap::Iface::without_packet_info(name, tun_tap::Mode::Tap)?;
-            // SAFETY: `into_raw_fd` gives up an open descriptor, so nothing else owns it.
-            unsafe { OwnedFd::from_raw_fd(tap.into_raw_fd()) }
-        }
-        Framing::Offloaded => open_offloaded_tap(name)?,
+pub(crate) fn open_tap(name: &str, offload: bool) -> io::Result<OwnedFd> {
+    let tap = if offload {
+        open_offloaded_tap(name)?
+    } else {
+        let tap = tun_tap::Iface::without_packet_info(name, tun_tap::Mode::Tap)?;
+        // SAFETY: `into_raw_fd` gives up an open descriptor, so nothing else owns it.
+        unsafe { OwnedFd::from_raw_fd(tap.into_raw_fd()) }
     };
     // SAFETY: TUNSETPERSIST takes an integer, and touches no memory of ours.
     Errno::result(unsafe { libc::ioctl(tap.as_raw_fd(), libc::TUNSETPERSIST, 1 as libc::c_ulong) })?;
@@ -74,16 +74,67 @@ pub(crate) fn receive(socket: BorrowedFd, buffer: &mut [u8]) -> io::Result<(usiz
     Ok((message.bytes, fds))
 }
 
-/// Forks into new namespaces. The child runs `child` and exits with its result.
-pub(crate) fn fork_into(namespaces: CloneFlags, mut child: impl FnMut() -> isize) -> io::Result<()> {
+/// Forks, into new namespaces if any are given. The child runs `child` and exits with its result.
+pub(crate) fn fork_into(namespaces: CloneFlags, mut child: impl FnMut() -> isize) -> io::Result<Pid> {
     let threads =
         std::fs::metadata("/proc/self/task").map(|tasks| std::os::unix::fs::MetadataExt::nlink(&tasks) - 2)?;
     assert_eq!(threads, 1, "only a process with one thread may fork");
     let mut stack = vec![0; 1 << 20];
     // SAFETY: without CLONE_VM the child has its own copy of the memory, this stack included, and with one thread no
     // lock is held in that copy. The child's calls are shallow.
-    unsafe { nix::sched::clone(Box::new(&mut child), &mut stack, namespaces, Some(libc::SIGCHLD)) }?;
+    Ok(unsafe { nix::sched::clone(Box::new(&mut child), &mut stack, namespaces, Some(libc::SIGCHLD)) }?)
+}
+
+/// Has a command start with no signal blocked, whatever its parent blocks.
+pub(crate) fn unblock_signals_in(command: &mut Command) {
+    // SAFETY: setting the signal mask is async-signal-safe, and allocates nothing.
+    unsafe { command.pre_exec(|| Ok(SigSet::empty().thread_set_mask()?)) };
+}
+
+/// Has the kernel queue a real-time signal that names `fd` for this process, at each write to the pipe's other end.
+/// It makes `fd` non-blocking too.
+pub(crate) fn signal_writes_to(fd: BorrowedFd) -> io::Result<()> {
+    const F_SETSIG: libc::c_int = 10;
+    let settings = [
+        (libc::F_SETOWN, Pid::this().as_raw()),
+        (F_SETSIG, libc::SIGRTMIN()),
+        (libc::F_SETFL, libc::O_ASYNC | libc::O_NONBLOCK),
+    ];
+    for (command, argument) in settings {
+        // SAFETY: each of these commands takes an integer.
+        Errno::result(unsafe { libc::fcntl(fd.as_raw_fd(), command, argument) })?;
+    }
     Ok(())
+}
+
+/// How many bytes a pipe holds.
+pub(crate) fn bytes_waiting(fd: BorrowedFd) -> usize {
+    let mut bytes: libc::c_int = 0;
+    // SAFETY: FIONREAD writes one integer.
+    unsafe { libc::ioctl(fd.as_raw_fd(), libc::FIONREAD, &raw mut bytes) };
+    bytes as usize
+}
+
+/// A child that has ended: its process id, and its exit status or else the signal that killed it.
+pub(crate) type EndedChild = (Pid, Option<i32>, Option<i32>);
+
+/// `waitid` for any child, with `WEXITED` and these flags. `None` if none has ended yet. The wrappers of `nix` fail on
+/// real-time signals.
+pub(crate) fn wait_for_child(flags: libc::c_int) -> Result<Option<EndedChild>, Errno> {
+    // SAFETY: it is all integers, for which zero is a value.
+    let mut info: libc::siginfo_t = unsafe { std::mem::zeroed() };
+    // SAFETY: the call writes one `siginfo_t`.
+    Errno::result(unsafe { libc::waitid(libc::P_ALL, 0, &raw mut info, libc::WEXITED | flags) })?;
+    // SAFETY: these are the fields that `waitid` fills in, or leaves zero.
+    let (pid, value) = unsafe { (info.si_pid(), info.si_status()) };
+    let has_exited = info.si_code == libc::CLD_EXITED;
+    Ok((pid != 0).then_some((Pid::from_raw(pid), has_exited.then_some(value), (!has_exited).then_some(value))))
+}
+
+/// Removes a child that [`wait_for_child`] has reported under `WNOWAIT`.
+pub(crate) fn reap(child: Pid) {
+    // SAFETY: a null status is allowed.
+    unsafe { libc::waitpid(child.as_raw(), std::ptr::null_mut(), libc::WNOHANG) };
 }
 
 /// Has a signal ignored, or gives it its default action.

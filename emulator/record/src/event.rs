@@ -1,4 +1,4 @@
-//! `events.jsonl`: link changes, faults, and the starts and exits of commands.
+//! `events.jsonl`: link changes, faults, and the course of commands, services and steps.
 
 use serde::{Deserialize, Serialize};
 
@@ -7,9 +7,8 @@ use serde::{Deserialize, Serialize};
 pub struct Event {
     /// Scenario seconds.
     pub t: f64,
-    /// What happened.
     #[serde(flatten)]
-    pub what: Happening,
+    pub what: EventKind,
     /// Whether `hoptap ctl` asked for it, rather than the scenario.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub ctl: bool,
@@ -18,8 +17,7 @@ pub struct Event {
 /// The kinds of event. Faults go by the verbs of the scenario file, and nodes by their names.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
-#[allow(missing_docs, reason = "each variant's comment covers its fields")]
-pub enum Happening {
+pub enum EventKind {
     /// The first line: the format's version, and the Unix time of scenario time 0.
     Begin { version: u32, epoch: f64 },
     /// `to` now hears `from`, and the other way round too unless `one_way`. The first links come up at time 0.
@@ -56,12 +54,32 @@ pub enum Happening {
     Heal { nodes: Vec<String> },
     /// The node jumps to a place, or travels there at `speed` metres a second.
     Move { node: String, to: [f64; 3], speed: Option<f64> },
-    /// The settings of the link from `from` to `to` change; with none, they go back to the scenario's.
+    /// Faults now give these settings to the link from `from` to `to`; with none, it is back to the scenario's.
     Link { from: String, to: String, settings: serde_json::Map<String, serde_json::Value> },
-    /// A command starts.
-    Start { node: String, command: String },
-    /// A command ends with an exit status, or by a signal.
-    Exit { node: String, command: String, status: Option<i32>, signal: Option<i32> },
+    /// A command or a service starts. `name` is that of its log, and is empty in runs of release 0.1.0.
+    Start {
+        node: String,
+        command: String,
+        #[serde(default)]
+        name: String,
+    },
+    /// It ends with an exit status, or by a signal; `stopped` if a crash or the end of the run ended it.
+    Exit {
+        node: String,
+        command: String,
+        status: Option<i32>,
+        signal: Option<i32>,
+        #[serde(default)]
+        name: String,
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        stopped: bool,
+    },
+    /// A node's service has become ready. `name` is `GROUP.SERVICE`.
+    Ready { node: String, name: String },
+    /// A step begins.
+    StepStart { name: String },
+    /// A step has passed or failed.
+    StepEnd { name: String, passed: bool },
     /// The last line of a run that was not killed.
     End,
     /// An event that a later release wrote.

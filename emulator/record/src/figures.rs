@@ -6,23 +6,18 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Figures {
-    /// Charts.
     pub series: Vec<Series>,
-    /// Tables.
     pub tables: Vec<Table>,
 }
 
-/// One chart.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Series {
-    /// The heading.
     pub title: String,
-    /// What runs across.
+    /// The label of the horizontal axis.
     pub x_label: String,
-    /// What runs up.
+    /// The label of the vertical axis.
     pub y_label: String,
-    /// The data.
     pub lines: Vec<Line>,
     /// Thresholds to draw across it.
     pub marks: Vec<Mark>,
@@ -44,10 +39,8 @@ pub struct Line {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum LineStyle {
-    /// Joined.
     #[default]
     Line,
-    /// Scattered.
     Points,
     /// A bar up to each point.
     Bars,
@@ -57,7 +50,6 @@ pub enum LineStyle {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Mark {
-    /// The label.
     pub label: String,
     /// Where an upright rule stands.
     pub x: Option<f64>,
@@ -65,13 +57,10 @@ pub struct Mark {
     pub y: Option<f64>,
 }
 
-/// One table.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Table {
-    /// The heading.
     pub title: String,
-    /// The columns' names.
     pub columns: Vec<String>,
     /// Cells of text or numbers.
     pub rows: Vec<Vec<serde_json::Value>>,

@@ -6,11 +6,10 @@ use std::path::{Path, PathBuf};
 
 use serde::de::DeserializeOwned;
 
-use crate::{Event, Roster, Sample, Summary, VERSION};
+use crate::{Event, Sample, Summary, TimelineHeader, VERSION};
 
 /// A file of a run folder that cannot be read.
 #[derive(Debug, thiserror::Error)]
-#[allow(missing_docs, reason = "the messages say it")]
 pub enum RecordError {
     #[error("cannot read {}: {source}; name a folder that `hoptap run` wrote", path.display())]
     Unreadable { path: PathBuf, source: io::Error },
@@ -30,7 +29,6 @@ impl RunFolder {
         Self(path.into())
     }
 
-    /// The folder itself.
     pub fn path(&self) -> &Path {
         &self.0
     }
@@ -45,22 +43,18 @@ impl RunFolder {
         self.0.join("summary.json")
     }
 
-    /// The event log.
     pub fn events(&self) -> PathBuf {
         self.0.join("events.jsonl")
     }
 
-    /// The timeline.
     pub fn timeline(&self) -> PathBuf {
         self.0.join("timeline.jsonl")
     }
 
-    /// The packet capture.
     pub fn capture(&self) -> PathBuf {
         self.0.join("capture.pcapng")
     }
 
-    /// The HTML report.
     pub fn report(&self) -> PathBuf {
         self.0.join("report.html")
     }
@@ -79,12 +73,23 @@ impl RunFolder {
     pub fn entries(&self) -> Vec<PathBuf> {
         let files =
             [Self::summary, Self::scenario, Self::events, Self::timeline, Self::capture, Self::report, Self::junit];
-        files.iter().map(|file| file(self)).chain([self.etc(), self.0.join("nodes"), self.0.join("analysis")]).collect()
+        let folders = [self.etc(), self.0.join("nodes"), self.0.join("analysis"), self.command_logs()];
+        files.iter().map(|file| file(self)).chain(folders).collect()
     }
 
     /// A node's working folder.
     pub fn node(&self, name: &str) -> PathBuf {
         self.0.join("nodes").join(name)
+    }
+
+    /// It has a folder for each node that has printed anything, with a file for each command that has.
+    pub fn command_logs(&self) -> PathBuf {
+        self.0.join("command-logs")
+    }
+
+    /// The log of a node's command: `run`, `run.2`, `service.NAME`, `ready.NAME` or `step.NAME`.
+    pub fn command_log(&self, node: &str, command: &str) -> PathBuf {
+        self.command_logs().join(node).join(format!("{}.log", command.replace('/', "_")))
     }
 
     /// Where an analysis's output is kept.
@@ -113,7 +118,6 @@ impl RunFolder {
         all[all.len().saturating_sub(lines)..].join("\n")
     }
 
-    /// Reads the summary.
     pub fn read_summary(&self) -> Result<Summary, RecordError> {
         let path = self.summary();
         let text = fs::read(&path).map_err(|source| RecordError::Unreadable { path: path.clone(), source })?;
@@ -132,15 +136,15 @@ impl RunFolder {
         Ok(std::iter::from_fn(move || lines.parse_next()))
     }
 
-    /// Reads the roster, and then the samples one at a time.
+    /// Reads the header, and then the samples one at a time.
     pub fn read_timeline(
         &self,
-    ) -> Result<(Roster, impl Iterator<Item = Result<Sample, RecordError>> + use<>), RecordError> {
+    ) -> Result<(TimelineHeader, impl Iterator<Item = Result<Sample, RecordError>> + use<>), RecordError> {
         let mut lines = Lines::open(self.timeline())?;
         let empty = || RecordError::Unreadable { path: self.timeline(), source: io::ErrorKind::UnexpectedEof.into() };
-        let roster: Roster = lines.parse_next().ok_or_else(empty)??;
-        check_version(&self.timeline(), roster.version)?;
-        Ok((roster, std::iter::from_fn(move || lines.parse_next())))
+        let header: TimelineHeader = lines.parse_next().ok_or_else(empty)??;
+        check_version(&self.timeline(), header.version)?;
+        Ok((header, std::iter::from_fn(move || lines.parse_next())))
     }
 }
 
@@ -191,7 +195,7 @@ pub fn write_atomically(path: &Path, contents: &[u8]) -> io::Result<()> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Happening;
+    use crate::EventKind;
 
     fn events_of(text: &str) -> Result<Vec<Event>, RecordError> {
         let dir = tempfile::tempdir().unwrap();
@@ -205,7 +209,7 @@ mod tests {
         let events =
             events_of("{\"t\":1,\"event\":\"crash\",\"node\":\"a\"}\n{\"t\":2,\"event\":\"new\"}\n{\"t\":3,\"ev");
         let kinds: Vec<_> = events.unwrap().into_iter().map(|event| event.what).collect();
-        assert_eq!(kinds, [Happening::Crash { node: "a".into() }, Happening::Unknown]);
+        assert_eq!(kinds, [EventKind::Crash { node: "a".into() }, EventKind::Unknown]);
     }
 
     #[test]

@@ -7,7 +7,6 @@ use crate::Drops;
 
 /// The tables `net`, `timing` and `topology`.
 #[derive(Clone, Debug, Default, Serialize)]
-#[allow(missing_docs, reason = "the types say it")]
 pub struct Measured {
     pub net: Net,
     pub timing: Timing,
@@ -29,7 +28,6 @@ pub struct Net {
     pub copies: u64,
     /// Frames handed to a node.
     pub delivered: u64,
-    /// Frames dropped.
     pub dropped: Drops,
     /// The reports with which each kernel announces its standing IPv6 groups. They are kept off the air.
     pub housekeeping: u64,
@@ -58,7 +56,6 @@ pub struct Timing {
     pub stop_ms: f64,
 }
 
-/// The links.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Topology {
     /// The share of pairs of nodes on the air that had a path, as a mean over time.

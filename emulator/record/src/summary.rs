@@ -11,39 +11,35 @@ use crate::{Drops, Figures};
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Summary {
-    /// The format's version.
     pub version: u32,
-    /// The scenario's name.
     pub scenario: String,
-    /// The scenario's description.
     pub description: String,
-    /// The seed.
     pub seed: u64,
     /// Scenario seconds per real second.
     pub time_scale: f64,
-    /// The scenario's variables.
     pub vars: Map<String, Value>,
     /// How long it ran, in scenario seconds.
     pub duration: f64,
     /// How long it ran, in real seconds.
     pub real_seconds: f64,
-    /// Why it ended.
     pub ended: Ending,
     /// Whether every expectation held and nothing is among the `failures`.
     pub passed: bool,
     /// Whether the emulator lost frames or was late enough to bend the results.
     pub fell_behind: bool,
-    /// The frame loop's path: `io_uring` or `epoll`.
+    /// The frame loop's I/O back end: `io_uring` or `epoll`.
     pub frame_loop: String,
-    /// Nested tables: `net`, `timing`, `topology`, one for each analysis, and the derived metrics.
+    /// Nested tables: `net`, `timing`, `topology`, one for each analysis, the derived metrics, and `commands`,
+    /// `services` and `steps`.
     pub metrics: Map<String, Value>,
-    /// The verdict of each expectation.
     pub expectations: Vec<Verdict>,
-    /// Awaited commands and analyses that failed.
+    /// One for each service of each group.
+    pub services: Vec<CheckResult>,
+    pub steps: Vec<CheckResult>,
+    /// All that fails the run, apart from expectations.
     pub failures: Vec<Failure>,
     /// Sentences about what a reader must know before trusting the figures.
     pub warnings: Vec<String>,
-    /// Each node's counters.
     pub nodes: Vec<NodeSummary>,
     /// What each analysis contributes to the report.
     pub figures: BTreeMap<String, Figures>,
@@ -58,17 +54,44 @@ pub enum Ending {
     Duration,
     /// Its awaited commands had exited.
     Commands,
+    /// Its last step had passed.
+    Steps,
+    /// A service or a step had failed.
+    Failure,
     /// A signal or `hoptap ctl stop` ended it.
     Interrupted,
+}
+
+/// How a service or a step has fared.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct CheckResult {
+    /// `GROUP.SERVICE`, or the step's name.
+    pub name: String,
+    pub status: CheckStatus,
+    /// When it began, in scenario seconds.
+    pub start: Option<f64>,
+    /// How long until the service was ready on all its nodes, or the step had ended.
+    pub seconds: Option<f64>,
+    /// What it did, in a few words. Why it failed is among the `failures`.
+    pub detail: String,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum CheckStatus {
+    Passed,
+    Failed,
+    /// Something else had failed the run before its turn.
+    #[default]
+    Skipped,
 }
 
 /// Whether an expectation held.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Verdict {
-    /// The expression.
     pub expect: String,
-    /// Whether it was true.
     pub passed: bool,
     /// The value of each metric and variable that it names.
     pub found: BTreeMap<String, Value>,
@@ -98,25 +121,37 @@ pub fn brief(value: &Value) -> String {
     }
 }
 
-/// A command whose failure fails the run.
+/// A command, service, step, event or analysis that fails the run.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Failure {
-    /// The node's name, or `analysis.NAME`.
+    /// The node's name; or else `analysis.NAME`, `events[N]`, or that of its `case`.
     pub name: String,
-    /// The command.
     pub command: String,
     /// How it failed, such as `exited with status 1`.
     pub reason: String,
     /// The last lines that it printed.
     pub log_tail: String,
+    /// `service GROUP.NAME` or `step NAME`, if it is the failure of one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub case: Option<String>,
+}
+
+impl Failure {
+    /// Who failed and how, in one line.
+    pub fn headline(&self) -> String {
+        match &self.case {
+            Some(case) if *case == self.name => format!("{case} {}", self.reason),
+            Some(case) => format!("{case} on {} {}", self.name, self.reason),
+            None => format!("{} {}", self.name, self.reason),
+        }
+    }
 }
 
 /// One node's counters.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct NodeSummary {
-    /// Its name.
     pub name: String,
     /// Frames that it put on the air or a wire, relayed ones included.
     pub transmissions: u64,

@@ -4,8 +4,7 @@ use serde::{Deserialize, Serialize};
 
 /// The first line of the timeline.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Roster {
-    /// The format's version.
+pub struct TimelineHeader {
     pub version: u32,
     /// Width and height in metres, where the scenario states them. Nodes may be outside.
     pub area: Option<[f64; 2]>,
@@ -22,9 +21,7 @@ pub struct NodeInfo {
     pub name: String,
     /// The `[[nodes]]` entry that made it: its role.
     pub group: String,
-    /// Its IPv4 address.
     pub ipv4: String,
-    /// Its IPv6 address.
     pub ipv6: String,
     /// Its radio's range in metres; 0 when its links do not come from distance.
     pub range: f64,
@@ -86,7 +83,6 @@ impl Drops {
         ]
     }
 
-    /// All drops.
     pub fn total(&self) -> u64 {
         self.by_reason().iter().map(|(_, count)| count).sum()
     }

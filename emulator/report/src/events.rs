@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use hoptap_chart::{clock, number};
 use hoptap_page::{Cell, Table, show};
-use hoptap_record::{Event, Happening};
+use hoptap_record::{Event, EventKind};
 
 /// Each kind has a share of its own, so that thousands of sleeps cannot crowd out the one crash.
 const ROWS_PER_KIND: usize = 250;
@@ -52,31 +52,31 @@ impl EventTable {
 }
 
 /// The kind of an event, the nodes that it concerns, and the rest.
-fn describe(what: &Happening) -> Option<(&'static str, String, String)> {
+fn describe(what: &EventKind) -> Option<(&'static str, String, String)> {
     let plain = |kind, who: &str| (kind, who.to_owned(), String::new());
     Some(match what {
-        Happening::Crash { node } => plain("crash", node),
-        Happening::Restart { node } => plain("restart", node),
-        Happening::Pause { node } => plain("pause", node),
-        Happening::Resume { node } => plain("resume", node),
-        Happening::Sleep { node } => plain("sleep", node),
-        Happening::Wake { node } => plain("wake", node),
-        Happening::Partition { sides } => {
+        EventKind::Crash { node } => plain("crash", node),
+        EventKind::Restart { node } => plain("restart", node),
+        EventKind::Pause { node } => plain("pause", node),
+        EventKind::Resume { node } => plain("resume", node),
+        EventKind::Sleep { node } => plain("sleep", node),
+        EventKind::Wake { node } => plain("wake", node),
+        EventKind::Partition { sides } => {
             plain("partition", &sides.iter().map(|side| side.join(", ")).collect::<Vec<_>>().join(" | "))
         }
-        Happening::Cut { from, to } => plain("cut", &format!("{from} → {to}")),
-        Happening::Heal { nodes } if nodes.is_empty() => plain("heal", "all"),
-        Happening::Heal { nodes } => plain("heal", &nodes.join(", ")),
-        Happening::Move { node, to, speed } => {
+        EventKind::Cut { from, to } => plain("cut", &format!("{from} → {to}")),
+        EventKind::Heal { nodes } if nodes.is_empty() => plain("heal", "all"),
+        EventKind::Heal { nodes } => plain("heal", &nodes.join(", ")),
+        EventKind::Move { node, to, speed } => {
             let pace = speed.map_or(String::new(), |speed| format!(" at {} m/s", number(speed)));
             ("move", node.clone(), format!("to ({}){pace}", to.map(number).join(", ")))
         }
-        Happening::Link { from, to, settings } => {
+        EventKind::Link { from, to, settings } => {
             let settings: Vec<_> = settings.iter().map(|(key, value)| format!("{key} = {}", show(value))).collect();
             let detail = if settings.is_empty() { "as in the scenario".into() } else { settings.join(", ") };
             ("link", format!("{from} → {to}"), detail)
         }
-        Happening::Exit { node, command, status, signal } => match (status, signal) {
+        EventKind::Exit { node, command, status, signal, .. } => match (status, signal) {
             (Some(0), _) => ("exit", node.clone(), format!("status 0: {command}")),
             (Some(status), _) => ("failure", node.clone(), format!("status {status}: {command}")),
             (None, Some(signal)) => ("exit", node.clone(), format!("signal {signal}: {command}")),

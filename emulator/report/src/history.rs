@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
-use hoptap_record::{Event, Happening, RecordError, Roster, RunFolder, Sample};
+use hoptap_record::{Event, EventKind, RecordError, RunFolder, Sample, TimelineHeader};
 
 use crate::events::EventTable;
 use crate::toggles::Toggles;
@@ -20,7 +20,7 @@ const LOW_TO_HIGH: u8 = 1;
 const HIGH_TO_LOW: u8 = 2;
 
 pub(crate) struct History {
-    pub roster: Roster,
+    pub roster: TimelineHeader,
     /// The traffic of each has its busiest link first.
     pub samples: Vec<Sample>,
     pub links: Toggles,
@@ -55,22 +55,22 @@ impl History {
         self.end = self.end.max(event.t);
         self.events.note(event);
         let (node, flag, on) = match &event.what {
-            Happening::LinkUp { from, to, one_way } | Happening::LinkDown { from, to, one_way } => {
+            EventKind::LinkUp { from, to, one_way } | EventKind::LinkDown { from, to, one_way } => {
                 if let (Some(&from), Some(&to)) = (places.get(from), places.get(to)) {
                     let forward = if from < to { LOW_TO_HIGH } else { HIGH_TO_LOW };
                     let ways = if *one_way { forward } else { LOW_TO_HIGH | HIGH_TO_LOW };
-                    let up = matches!(event.what, Happening::LinkUp { .. });
+                    let up = matches!(event.what, EventKind::LinkUp { .. });
                     self.links.set(event.t, [from.min(to), from.max(to)], ways, up);
                 }
                 return;
             }
-            Happening::Crash { node } => (node, CRASHED, true),
+            EventKind::Crash { node } => (node, CRASHED, true),
             // The processes that were paused died in the crash.
-            Happening::Restart { node } => (node, CRASHED | PAUSED, false),
-            Happening::Sleep { node } => (node, ASLEEP, true),
-            Happening::Wake { node } => (node, ASLEEP, false),
-            Happening::Pause { node } => (node, PAUSED, true),
-            Happening::Resume { node } => (node, PAUSED, false),
+            EventKind::Restart { node } => (node, CRASHED | PAUSED, false),
+            EventKind::Sleep { node } => (node, ASLEEP, true),
+            EventKind::Wake { node } => (node, ASLEEP, false),
+            EventKind::Pause { node } => (node, PAUSED, true),
+            EventKind::Resume { node } => (node, PAUSED, false),
             _ => return,
         };
         if let Some(&node) = places.get(node) {

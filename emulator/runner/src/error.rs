@@ -12,7 +12,6 @@ pub enum RunError {
     /// The user has asked for something impossible.
     #[error(transparent)]
     Input(#[from] InputError),
-    /// This host cannot run it.
     #[error(transparent)]
     Host(#[from] HostError),
 }
@@ -23,7 +22,7 @@ impl RunError {
         let cause = format!("cannot write {}: {error}", path.display());
         match error.kind() {
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge => {
-                HostError { cause, mend: "free some disk space, or choose another disk with --out".into() }.into()
+                HostError { cause, help: "free some disk space, or choose another disk with --out".into() }.into()
             }
             _ => InputError::new(cause).mend("choose a folder that you can write to with --out").into(),
         }

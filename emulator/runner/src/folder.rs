@@ -1,4 +1,4 @@
-//! Claiming a run folder, so that no run overwrites another unasked and a failed one leaves things as they were.
+//! Reserving a run folder, so that no run overwrites another unasked and a failed one leaves things as they were.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -15,7 +15,7 @@ use crate::error::Writing;
 const SET_ASIDE: &str = ".previous";
 
 /// A folder that this run may write. Unless it is kept, dropping it undoes all that the run wrote there.
-pub(crate) struct Claim {
+pub(crate) struct Reservation {
     pub folder: RunFolder,
     /// The folders that were made for it, outermost first.
     created: Vec<PathBuf>,
@@ -41,8 +41,8 @@ pub(crate) fn check_free(out: &Path, force: bool) -> Result<(), InputError> {
         .mend("give --out a new folder, or add --force"))
 }
 
-impl Claim {
-    /// Claims `out`, or with `None` a new folder under `runs/`, and writes the scenario into it.
+impl Reservation {
+    /// Reserves `out`, or with `None` a new folder under `runs/`, and writes the scenario into it.
     pub fn new(out: Option<&Path>, name: &str, force: bool, scenario: &str) -> Result<Self, RunError> {
         let mut created = Vec::new();
         let path = match out {
@@ -50,8 +50,8 @@ impl Claim {
             None => create_dated(name, &mut created).writing("runs")?,
         };
         let folder = RunFolder::at(fs::canonicalize(&path).writing(&path)?);
-        let mut claim = Self { folder, created, is_ours: false, lock: None };
-        claim.lock = match Flock::lock(File::open(&path).writing(&path)?, FlockArg::LockExclusiveNonblock) {
+        let mut reservation = Self { folder, created, is_ours: false, lock: None };
+        reservation.lock = match Flock::lock(File::open(&path).writing(&path)?, FlockArg::LockExclusiveNonblock) {
             Err((_, nix::errno::Errno::EWOULDBLOCK)) => {
                 let message = format!("another run is writing {}", path.display());
                 return Err(InputError::new(message).mend("give --out a new folder").into());
@@ -59,13 +59,13 @@ impl Claim {
             lock => lock.ok(),
         };
         check_free(&path, force)?;
-        claim.set_aside().writing(&path)?;
-        claim.is_ours = true;
+        reservation.set_aside().writing(&path)?;
+        reservation.is_ours = true;
         // With it, a run that is killed from here on leaves a folder that is known for a run's.
-        File::create_new(claim.folder.events()).writing(claim.folder.events())?;
-        let file = claim.folder.scenario();
+        File::create_new(reservation.folder.events()).writing(reservation.folder.events())?;
+        let file = reservation.folder.scenario();
         File::create_new(&file).and_then(|mut file| file.write_all(scenario.as_bytes())).writing(file)?;
-        Ok(claim)
+        Ok(reservation)
     }
 
     /// The run is complete, and the earlier one can go.
@@ -97,7 +97,7 @@ impl Claim {
     }
 }
 
-impl Drop for Claim {
+impl Drop for Reservation {
     fn drop(&mut self) {
         if self.is_ours {
             self.remove_entries();

@@ -1,13 +1,14 @@
-//! The shell around the world: it turns a plan into namespaces, packets and processes, and those into a run folder.
+//! The I/O around the world: it turns a plan into namespaces, packets and processes, and those into a run folder.
 //!
 //! A run has four threads, and only the first ever touches a frame on its way:
 //!
-//! - `frame_loop` owns the world and the TAPs. The others reach the world by sending it calls.
+//! - `frame_loop` owns the world and the TAPs. The others reach the world by sending it commands.
 //! - `journal` writes the events and the timeline.
 //! - `capture` writes pcapng, to a file and to live readers.
-//! - `supervisor`, on the caller's thread, starts and stops the nodes' commands and answers the [`control`] socket.
+//! - `supervisor`, on the caller's thread, runs the nodes' commands, services and steps, and answers the [`control`]
+//!   socket.
 //!
-//! `host` makes the nodes beforehand, `folder` claims the run folder, and `conclusion` analyses and judges afterwards.
+//! `host` makes the nodes beforehand, `folder` reserves the run folder, and `conclusion` analyses and judges afterwards.
 
 mod capture;
 mod clock;
@@ -20,9 +21,12 @@ mod host;
 mod journal;
 mod run;
 mod supervisor;
+mod watcher;
 
 pub use capture::CaptureOptions;
 pub use conclusion::partition_warning;
 pub use error::RunError;
-pub use host::{descriptors_needed, neighbour_warning, nodes_within};
-pub use run::{Options, Progress, Watcher, run};
+pub use frame_loop::Progress;
+pub use host::{check_required, descriptors_needed, neighbour_warning, nodes_within};
+pub use run::{Options, run};
+pub use watcher::Watcher;

@@ -15,7 +15,11 @@ pub struct Names {
 }
 
 impl Names {
-    /// A node's name.
+    /// How many nodes there are.
+    pub fn count(&self) -> usize {
+        self.nodes.len()
+    }
+
     pub fn of(&self, node: NodeId) -> &str {
         &self.nodes[node]
     }
@@ -56,10 +60,10 @@ impl Names {
     fn unknown(&self, name: &str) -> InputError {
         let mut known: Vec<_> = self.members.iter().map(|(name, members)| (members.start, name.as_str())).collect();
         known.sort_unstable();
-        let mend = match nearest(name, known.iter().map(|(_, name)| *name)) {
+        let help = match nearest(name, known.iter().map(|(_, name)| *name)) {
             Some(near) => format!("did you mean `{near}`?"),
             None => format!("the names begin {}", known.iter().take(8).map(|(_, n)| *n).collect::<Vec<_>>().join(", ")),
         };
-        InputError::new(format!("there is no node or group {}", quoted(name))).mend(mend)
+        InputError::new(format!("there is no node or group {}", quoted(name))).mend(help)
     }
 }

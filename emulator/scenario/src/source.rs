@@ -6,17 +6,18 @@ use hoptap_input::{InputError, KeyPath, Step, TomlFile, nearest, quoted};
 use include_dir::{Dir, include_dir};
 use serde_json::Value;
 
-use crate::{Plan, planner, tables, template};
+use crate::plan::Plan;
+use crate::{planner, tables, template};
 
 static BUNDLED: Dir = include_dir!("$CARGO_MANIFEST_DIR/../../scenarios");
 
 /// A scenario that has been read but not validated.
 #[derive(Clone, Debug)]
 pub struct Source {
-    pub(crate) file: TomlFile,
-    pub(crate) name: String,
+    file: TomlFile,
+    name: String,
     /// The folder that it is in; a bundled scenario is where the user is.
-    pub(crate) folder: PathBuf,
+    folder: PathBuf,
 }
 
 /// The name and description of each bundled scenario.
@@ -56,11 +57,11 @@ impl Source {
         let with_suffix = format!("{name_or_path}.toml");
         let in_folder = format!("{}/scenario.toml", name_or_path.trim_end_matches('/'));
         let near_file = [with_suffix, in_folder].into_iter().find(|file| relative_to.join(file).is_file());
-        let mend = match near_file.as_deref().or_else(|| nearest(name_or_path, bundled_texts().map(|(name, _)| name))) {
+        let help = match near_file.as_deref().or_else(|| nearest(name_or_path, bundled_texts().map(|(name, _)| name))) {
             Some(other) => format!("did you mean `{other}`?"),
             None => "`hoptap list` names the bundled scenarios, and `hoptap new` starts one of your own".into(),
         };
-        Err(InputError::new(format!("`{name_or_path}` is neither a scenario file nor a bundled scenario")).mend(mend))
+        Err(InputError::new(format!("`{name_or_path}` is neither a scenario file nor a bundled scenario")).mend(help))
     }
 
     /// A scenario from text, whose relative paths start at `folder`.
@@ -68,7 +69,7 @@ impl Source {
         Ok(Self { file: TomlFile::parse(name, text)?, name: name.to_owned(), folder: folder.components().collect() })
     }
 
-    /// Overrides a variable (`p`) or a dotted key (`radio.range`, `nodes.cache.count`). Errors blame `origin`.
+    /// Overrides a variable (`p`) or a dotted key (`radio.range`, `nodes.cache.count`). Errors name `origin`.
     pub fn set(&mut self, key: &str, value: &Value, origin: &str) -> Result<(), InputError> {
         let document = self.file.value();
         let path = locate(&document, key).map_err(|error| error.in_file(origin))?;
@@ -93,16 +94,18 @@ impl Source {
 
     /// Validates it.
     pub fn plan(&self) -> Result<Plan, InputError> {
-        planner::plan(self)
+        let mut plan = planner::plan(&self.file, &self.name, &self.folder)?;
+        plan.origin.resolved = self.resolved(&plan)?;
+        Ok(plan)
     }
 
     /// The text that repeats `plan` from any folder, under any file name.
-    pub(crate) fn resolved(&self, plan: &Plan) -> Result<String, InputError> {
+    fn resolved(&self, plan: &Plan) -> Result<String, InputError> {
         let mut file = self.file.clone();
-        file.set(&KeyPath::of("name"), &plan.name.as_str().into(), "")?;
-        file.set(&KeyPath::of("seed"), &plan.seed.into(), "")?;
-        if !plan.files.is_empty() || file.text().contains("scenario_dir") {
-            file.set(&KeyPath::of("scenario_dir"), &plan.scope["scenario_dir"], "")?;
+        file.set(&KeyPath::of("name"), &plan.origin.name.as_str().into(), "")?;
+        file.set(&KeyPath::of("seed"), &plan.network.seed.into(), "")?;
+        if !plan.origin.files.is_empty() || file.text().contains("scenario_dir") {
+            file.set(&KeyPath::of("scenario_dir"), &plan.evaluation.scope["scenario_dir"], "")?;
         }
         Ok(file.text())
     }
@@ -114,9 +117,9 @@ fn locate(document: &Value, key: &str) -> Result<KeyPath, InputError> {
         return Ok(KeyPath::of("vars").key(key));
     }
     let unknown = |what: &str, word: &str, known: Vec<&str>| {
-        let mend = nearest(word, known.iter().copied())
+        let help = nearest(word, known.iter().copied())
             .map_or_else(|| format!("it has {}", known.join(", ")), |near| format!("did you mean `{near}`?"));
-        InputError::new(format!("the scenario has no {what} {}", quoted(word))).mend(mend)
+        InputError::new(format!("the scenario has no {what} {}", quoted(word))).mend(help)
     };
     let keys = tables::top_level_keys();
     match KeyPath::of(key).steps() {

@@ -1,5 +1,6 @@
 //! Filling in `{{ }}`, in values, texts and commands.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use hoptap_input::InputError;
@@ -39,6 +40,11 @@ impl Scope {
         self.and(Layer { values: Map::from_iter([(name.to_owned(), value.clone())]), overrides: true })
     }
 
+    /// This scope with `run_dir`.
+    pub fn in_run(&self, run_dir: &Path) -> Self {
+        self.or(&Map::from_iter([("run_dir".into(), run_dir.to_string_lossy().into())]))
+    }
+
     fn and(&self, layer: Layer) -> Self {
         Self(self.0.iter().cloned().chain([Arc::new(layer)]).collect())
     }
@@ -56,9 +62,36 @@ impl Scope {
     }
 
     /// Plain text, as for a file or an environment variable: nothing is quoted, and a last line break stays.
-    #[allow(dead_code)]
     pub fn text(&self, text: &str, work: &Work) -> Result<String, InputError> {
         self.write(Task::Text, text, work)
+    }
+
+    /// The same for the text of a template file.
+    pub fn template_file(&self, text: &str, work: &Work) -> Result<String, InputError> {
+        Ok(self.render(Task::File, text, work)?.text)
+    }
+
+    /// A valid regular expression in which each value matches only itself.
+    pub fn pattern(&self, text: &str, work: &Work) -> Result<String, InputError> {
+        let pattern = self.write(Task::Pattern, text, work)?;
+        match regex_lite::Regex::new(&pattern) {
+            Ok(_) => Ok(pattern),
+            Err(error) => Err(InputError::new(format!("this is no regular expression: {error}"))
+                .mend("put a backslash before a sign that stands for itself, in a 'literal string'")),
+        }
+    }
+
+    /// Checks what can be checked of a template without filling it in: its syntax, and that its names exist.
+    pub fn check(&self, text: &str) -> Result<(), InputError> {
+        self.run(Task::TemplateNames, text).map_err(|failure| self.explain(text, failure))?;
+        self.unknown_name(text).map_or(Ok(()), |unknown| Err(unknown_name_error(&unknown)))
+    }
+
+    /// The variables that a template reads; none if it cannot be read.
+    pub fn variables_in(text: &str) -> Vec<String> {
+        let answer = is_template(text).then(|| Self(Vec::new()).run(Task::TemplateNames, text).ok()).flatten();
+        let names: Vec<String> = answer.and_then(|answer| answer.json().ok()).unwrap_or_default();
+        names.iter().filter_map(|name| Some(name.split('.').next()?.to_owned())).collect()
     }
 
     /// A shell command in which each value is one word, or one for each element of a list.
@@ -98,9 +131,7 @@ impl Scope {
                 InputError::new(why).mend("give it another value, or pass it through `files` or `env`")
             }
             Failure::Limit(_) | Failure::NoValue(_) | Failure::Missing(_) => failed,
-            Failure::Other(_) => self.unknown_name(text).map_or(failed, |unknown| {
-                InputError::new(format!("in this template, {unknown}")).mend("variables go under [vars]")
-            }),
+            Failure::Other(_) => self.unknown_name(text).map_or(failed, |unknown| unknown_name_error(&unknown)),
         }
     }
 
@@ -116,6 +147,10 @@ impl Scope {
         }
         expression::unknown(&names, &values)
     }
+}
+
+fn unknown_name_error(unknown: &str) -> InputError {
+    InputError::new(format!("in this template, {unknown}")).mend("variables go under [vars]")
 }
 
 fn check_length(text: &str, work: &Work) -> Result<(), InputError> {

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use hoptap_input::InputError;
 use hoptap_scenario::{Plan, Source, expression, parse_value};
-use hoptap_world::{Discard, NodeId, World};
+use hoptap_world::{Discard, NodeId, Span, World};
 use serde_json::json;
 
 const TWO_NODES: &str = "[[nodes]]\nname = 'a'\n[[nodes]]\nname = 'b'\n";
@@ -50,7 +50,7 @@ fn errors_point_at_their_line_and_name_the_mend() {
         let error = plan(&text).err().unwrap_or_else(|| panic!("accepted: {fault}"));
         assert!(error.line() == Some(text.lines().count()) && error.to_string().contains(mend), "{fault}\n{error}");
     }
-    assert!(plan(&format!("version = 2\n{TWO_NODES}")).is_err_and(|error| error.to_string().contains("upgrade")));
+    assert!(plan(&format!("version = 3\n{TWO_NODES}")).is_err_and(|error| error.to_string().contains("upgrade")));
 }
 
 #[test]
@@ -68,7 +68,12 @@ fn a_value_stays_one_word_of_text_wherever_it_stands() {
             let text = format!("vars.v = 1\n[[nodes]]\nname = 'a'\nrun = {}", json!(command));
             let mut source = Source::parse("test", &text, Path::new("/")).unwrap();
             source.set("v", &parse_value(value), "test").unwrap();
-            let commands = plan(&source.plan().unwrap().resolved).unwrap().commands(NodeId(0), Path::new("/")).unwrap();
+            let commands = plan(&source.plan().unwrap().origin.resolved)
+                .unwrap()
+                .workload
+                .programs(NodeId(0), Path::new("/"))
+                .unwrap()
+                .commands;
             let output = Command::new("sh").args(["-c", &commands[0]]).output().unwrap();
             assert_eq!(String::from_utf8_lossy(&output.stdout), printed.replace('V', value), "{commands:?}");
         }
@@ -82,17 +87,25 @@ fn templates_keep_their_types_and_variables_build_on_each_other() {
     source.set("all", &parse_value("6"), "test").unwrap();
     source.set("nodes.n.range", &parse_value("15"), "test").unwrap();
     let plan = source.plan().unwrap();
-    let nodes: Vec<_> = plan.nodes.iter().map(|node| (node.name.as_str(), node.start, node.range)).collect();
-    assert_eq!((plan.duration, nodes), (Some(180.0), vec![("n1", 2.0, 15.0), ("n2", 4.0, 15.0), ("n3", 6.0, 15.0)]));
+    let nodes: Vec<_> = plan
+        .network
+        .ids()
+        .zip(&plan.network.nodes)
+        .map(|(id, node)| (node.name.as_str(), plan.workload.start(id).seconds(), node.range))
+        .collect();
+    assert_eq!(
+        (plan.timing.duration, nodes),
+        (Some(Span::from_seconds(180.0)), vec![("n1", 2.0, 15.0), ("n2", 4.0, 15.0), ("n3", 6.0, 15.0)])
+    );
 }
 
 #[test]
 fn adding_nodes_leaves_the_others_where_they_were() {
     let position = |before: &str| {
         let plan = plan(&format!("{before}[[nodes]]\nname = 'walker'\nmobility.model = 'random-waypoint'")).unwrap();
-        let mut world = World::new(plan.world(), &mut Discard);
+        let mut world = World::new(plan.network.world(), &mut Discard);
         world.advance(hoptap_world::Time::from_seconds(500.0), &mut Discard);
-        world.position(plan.names.node("walker").unwrap())
+        world.position(plan.network.names.node("walker").unwrap())
     };
     assert_eq!(position(""), position(TWO_NODES));
     assert_ne!(position(""), position("seed = 2\n"));

@@ -45,7 +45,7 @@ fn command(template: &str, value: &str) -> Result<String, InputError> {
     let text = format!("vars.v = 1\n[[nodes]]\nname = 'a'\nrun = {}", json!(template.replace('§', "{{ v }}")));
     let mut source = Source::parse("test.toml", &text, Path::new("/"))?;
     source.set("v", &value.into(), "test")?;
-    Ok(source.plan()?.commands(NodeId(0), Path::new("/"))?.remove(0))
+    Ok(source.plan()?.workload.programs(NodeId(0), Path::new("/"))?.commands.remove(0))
 }
 
 #[track_caller]

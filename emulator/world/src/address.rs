@@ -1,36 +1,20 @@
-//! The address plan. Each of a node's addresses ends in its number, so no table is needed in either direction.
+//! The address plan. Each of an interface's addresses ends in its number, so no table is needed in either direction.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
-use std::ops::{Index, IndexMut};
+
+use crate::InterfaceId;
 
 /// The network that holds every node's IPv4 address, with its prefix length.
 pub const IPV4_NETWORK: (Ipv4Addr, u8) = (Ipv4Addr::new(10, 0, 0, 0), 16);
-/// The broadcast address of [`IPV4_NETWORK`].
 pub const IPV4_BROADCAST: Ipv4Addr = Ipv4Addr::new(10, 0, 255, 255);
 /// The network that holds every node's IPv6 address, with its prefix length.
 pub const IPV6_NETWORK: (Ipv6Addr, u8) = (Ipv6Addr::new(0xfd00, 0, 0, 0, 0, 0, 0, 0), 64);
 /// The virtual gateway: a frame sent to this MAC is routed by the emulator.
 pub const GATEWAY_MAC: [u8; 6] = [2, 0, 0, 0, 0xff, 0xfe];
-/// The virtual gateway's IPv4 address.
 pub const GATEWAY_IPV4: Ipv4Addr = Ipv4Addr::new(169, 254, 0, 1);
-/// The virtual gateway's IPv6 address.
 pub const GATEWAY_IPV6: Ipv6Addr = Ipv6Addr::new(0xfe80, 0, 0, 0, 0, 0, 0, 1);
 
-/// A node, by its place in the scenario, from 0.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct NodeId(pub u16);
-
-impl NodeId {
-    /// The first `count` nodes.
-    pub fn all(count: usize) -> impl Iterator<Item = Self> + Clone {
-        (0..count).map(|index| Self(index as u16))
-    }
-
-    /// Its place in a list of nodes.
-    pub fn index(self) -> usize {
-        self.0.into()
-    }
-
+impl InterfaceId {
     /// Its MAC address: 02:00:00:00:00:01 for the first.
     pub fn mac(self) -> [u8; 6] {
         let [high, low] = (self.0 + 1).to_be_bytes();
@@ -52,13 +36,13 @@ impl NodeId {
         Ipv6Addr::new(0xfe80, 0, 0, 0, 0, 0xff, 0xfe00, self.0 + 1)
     }
 
-    /// Which of `count` nodes has this MAC address.
+    /// Which of `count` interfaces has this MAC address.
     pub(crate) fn with_mac(mac: [u8; 6], count: usize) -> Option<Self> {
         let [2, 0, 0, 0, high, low] = mac else { return None };
         Self::numbered(u16::from_be_bytes([high, low]).into(), count)
     }
 
-    /// Which of `count` nodes has this IP address.
+    /// Which of `count` interfaces has this IP address.
     pub(crate) fn with_ip(ip: IpAddr, count: usize) -> Option<Self> {
         match ip {
             IpAddr::V4(ip) => Self::numbered((ip.to_bits() ^ IPV4_NETWORK.0.to_bits()).into(), count),
@@ -68,19 +52,5 @@ impl NodeId {
 
     fn numbered(number: u128, count: usize) -> Option<Self> {
         (1..=count as u128).contains(&number).then(|| Self(number as u16 - 1))
-    }
-}
-
-impl<T> Index<NodeId> for Vec<T> {
-    type Output = T;
-
-    fn index(&self, node: NodeId) -> &T {
-        &self[node.index()]
-    }
-}
-
-impl<T> IndexMut<NodeId> for Vec<T> {
-    fn index_mut(&mut self, node: NodeId) -> &mut T {
-        &mut self[node.index()]
     }
 }

@@ -1,18 +1,16 @@
-//! The books: every frame that a node sends ends in exactly one of these counts.
+//! Frame accounting: every frame that a node sends ends in exactly one of these counts.
 
 use hoptap_record::{Drops, Net};
 
 use crate::frame::Traffic;
 use crate::{NodeId, Reason};
 
-/// The counts of a network.
 #[derive(Clone, Debug, Default)]
 pub struct Counters {
     /// The totals, but for the split by port.
     pub net: Net,
     /// Links that came or went after time 0, counting both directions as one.
     pub link_changes: u64,
-    /// Each node's share.
     pub nodes: Vec<NodeCounters>,
     by_traffic: Vec<u64>,
 }
@@ -20,7 +18,6 @@ pub struct Counters {
 /// One node's share.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct NodeCounters {
-    /// Its transmissions.
     pub transmissions: u64,
     /// The bytes in those.
     pub bytes: u64,

@@ -2,58 +2,117 @@
 
 use hoptap_mobility::Point;
 
-use crate::{LinkSettings, NodeId};
+use crate::{NodeId, Span};
 
 /// Something done to the network on purpose.
 #[derive(Clone, Debug, PartialEq)]
-#[allow(missing_docs, reason = "each variant's comment covers its fields")]
 pub enum Fault {
-    /// Something done to one node.
     Node(NodeVerb, NodeId),
-    /// No frame passes between these sides; the nodes on none form one more. It replaces an earlier partition.
+    /// No frame passes between these sides; the nodes on none form one more. While it lasts, it replaces earlier ones.
     Partition(Vec<Vec<NodeId>>),
-    /// The partition ends.
     HealPartition,
     /// No frame passes in this direction.
-    Cut { from: NodeId, to: NodeId },
-    /// The cut in this direction ends.
-    HealCut { from: NodeId, to: NodeId },
+    Cut {
+        from: NodeId,
+        to: NodeId,
+    },
+    HealCut {
+        from: NodeId,
+        to: NodeId,
+    },
     /// The partition and every cut end. It is reported as those.
     HealAll,
     /// The node leaves its path: it jumps to a place, or travels there at `speed` metres a second, and stays.
-    Move { node: NodeId, to: Point, speed: Option<f64> },
+    Move {
+        node: NodeId,
+        to: Point,
+        speed: Option<f64>,
+    },
     /// These settings go on top of the link's; with `None` it goes back to the scenario's.
-    Link { from: NodeId, to: NodeId, settings: Option<LinkSettings> },
+    Link {
+        from: NodeId,
+        to: NodeId,
+        settings: Option<LinkSettings>,
+    },
 }
 
-/// What can be done to one node.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum NodeVerb {
     /// Its processes die, its radio goes silent and its queued frames are lost.
     Crash,
-    /// It boots again.
     Restart,
     /// Its processes stop, while its kernel still relays.
     Pause,
-    /// They go on.
     Resume,
     /// Its interface loses the carrier.
     Sleep,
-    /// The carrier is back.
     Wake,
 }
 
+impl NodeVerb {
+    pub(crate) fn opposite(self) -> Self {
+        match self {
+            Self::Crash => Self::Restart,
+            Self::Restart => Self::Crash,
+            Self::Pause => Self::Resume,
+            Self::Resume => Self::Pause,
+            Self::Sleep => Self::Wake,
+            Self::Wake => Self::Sleep,
+        }
+    }
+}
+
+/// What a fault keeps in a changed state while it lasts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Subject {
+    /// With `Crash`, `Pause` or `Sleep`.
+    Node(NodeVerb, NodeId),
+    Partition,
+    Cut(NodeId, NodeId),
+    Link(NodeId, NodeId),
+}
+
 impl Fault {
-    /// The fault that undoes this one, if it starts something that lasts.
-    pub fn opposite(&self) -> Option<Self> {
+    /// Whether it starts something that lasts, and so can be given a length.
+    pub fn lasts(&self) -> bool {
+        self.subject().is_some()
+    }
+
+    pub(crate) fn subject(&self) -> Option<Subject> {
         match *self {
-            Self::Node(NodeVerb::Crash, node) => Some(Self::Node(NodeVerb::Restart, node)),
-            Self::Node(NodeVerb::Pause, node) => Some(Self::Node(NodeVerb::Resume, node)),
-            Self::Node(NodeVerb::Sleep, node) => Some(Self::Node(NodeVerb::Wake, node)),
-            Self::Partition(_) => Some(Self::HealPartition),
-            Self::Cut { from, to } => Some(Self::HealCut { from, to }),
-            Self::Link { from, to, settings: Some(_) } => Some(Self::Link { from, to, settings: None }),
+            Self::Node(verb @ (NodeVerb::Crash | NodeVerb::Pause | NodeVerb::Sleep), node) => {
+                Some(Subject::Node(verb, node))
+            }
+            Self::Partition(_) => Some(Subject::Partition),
+            Self::Cut { from, to } => Some(Subject::Cut(from, to)),
+            Self::Link { from, to, settings: Some(_) } => Some(Subject::Link(from, to)),
             _ => None,
+        }
+    }
+}
+
+/// Overrides for a link.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct LinkSettings {
+    /// Holds the link up or down, whatever the distance.
+    pub up: Option<bool>,
+    /// The whole loss, in place of the radio's loss, propagation and bursts.
+    pub loss: Option<f64>,
+    pub delay: Option<Span>,
+    pub jitter: Option<Span>,
+    /// Bits per second.
+    pub rate: Option<f64>,
+}
+
+impl LinkSettings {
+    /// These settings, with those of `base` where these have none.
+    pub(crate) fn over(self, base: Self) -> Self {
+        Self {
+            up: self.up.or(base.up),
+            loss: self.loss.or(base.loss),
+            delay: self.delay.or(base.delay),
+            jitter: self.jitter.or(base.jitter),
+            rate: self.rate.or(base.rate),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! How well connected a scenario will be, found by running its world with no frames.
 
-use crate::{Discard, Time, World, WorldSpec};
+use crate::{Discard, Span, Time, World, WorldSpec};
 
 const SAMPLES: u64 = 200;
 /// Ends the forecast of a huge or very long scenario after about a second's work, in steps weighted by their cost.
@@ -15,7 +15,7 @@ pub struct Forecast {
     pub connected: f64,
     /// The share at the worst instant.
     pub least_connected: f64,
-    /// The number of islands.
+    /// The number of connected components.
     pub islands: f64,
     /// Neighbours of a node.
     pub neighbours: f64,
@@ -44,8 +44,8 @@ impl Forecast {
                 // A step that changes no link has most likely planned a window, which visits every node.
                 work += if world.counters().link_changes > changes { 2 } else { nodes.len() as u64 + 2 };
             }
-            world.advance(at.min(world.next_event() - Time(1)), &mut Discard);
-            let (connected, islands) = (world.connected(), world.islands());
+            world.advance(at.min(world.next_event() - Span(1)), &mut Discard);
+            let (connected, islands) = (world.connected(), world.components());
             let links: usize = nodes.iter().map(|&node| world.neighbours(node).count()).sum();
             forecast.connected += connected;
             forecast.least_connected = forecast.least_connected.min(connected);

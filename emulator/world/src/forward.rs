@@ -5,8 +5,8 @@ use std::cmp::Reverse;
 use crate::address::GATEWAY_MAC;
 use crate::frame::{self, Headers};
 use crate::pool::FrameId;
-use crate::radio::{Dice, Passage, Waiting};
-use crate::{NodeId, Output, Propagation, Reason, Routing, Sighting, Time, World};
+use crate::radio::{Channels, Context, QueuedFrame, Reception, SeededDraw, Transmitter};
+use crate::{InterfaceId, NodeId, Output, Propagation, Reason, Routing, Time, TransmissionRecord, World};
 
 /// Bounds the memory that a node with ever new source addresses can take.
 const MOST_LEARNT: usize = 1 << 16;
@@ -22,8 +22,9 @@ pub(crate) struct Arrival {
 }
 
 impl World {
-    /// Takes a frame that node `from` has sent now. Any bytes are fine.
-    pub fn ingest(&mut self, from: NodeId, bytes: &[u8], out: &mut impl Output) {
+    /// Takes a frame that an interface has sent now. Any bytes are fine.
+    pub fn ingest(&mut self, interface: InterfaceId, bytes: &[u8], out: &mut impl Output) {
+        let from = self.interfaces.owner(interface);
         self.counters.net.frames += 1;
         let Some(headers) = Headers::parse(bytes) else {
             return self.refuse(from, None, bytes, Reason::Malformed, out);
@@ -35,15 +36,17 @@ impl World {
         if !self.state(from).is_on_air() {
             return self.refuse(from, None, bytes, Reason::Down, out);
         }
-        if headers.from_mac != from.mac() {
+        if headers.from_mac != interface.mac() {
             self.learn(headers.from_mac, from);
         }
-        let nodes = self.keys.len();
+        let (count, owner) = (self.interfaces.count(), |interface| self.interfaces.owner(interface));
         let routed = headers.to_mac == GATEWAY_MAC && self.routing != Routing::None;
         let to = if routed {
-            headers.to_ip.and_then(|ip| NodeId::with_ip(ip, nodes))
+            headers.to_ip.and_then(|ip| InterfaceId::with_ip(ip, count)).map(owner)
         } else {
-            NodeId::with_mac(headers.to_mac, nodes).or_else(|| self.learnt.get(&headers.to_mac).copied())
+            InterfaceId::with_mac(headers.to_mac, count)
+                .map(owner)
+                .or_else(|| self.learnt.get(&headers.to_mac).copied())
         };
         if to.is_none() && !headers.is_broadcast() {
             return self.refuse(from, None, bytes, Reason::NoRoute, out);
@@ -72,7 +75,8 @@ impl World {
         self.keep_sweeping();
         match self.topology.routes.next_hop(from, last) {
             Some(next) => {
-                frame::address(&mut self.pool[frame].bytes, from.mac(), next.mac());
+                let [source, destination] = [from, next].map(|node| self.interfaces.of(node).mac());
+                frame::address(&mut self.pool[frame].bytes, source, destination);
                 self.send(frame, from, Some(next), out);
             }
             None => self.discard(frame, from, Some(last), self.unless_down(last, Reason::NoRoute), out),
@@ -100,33 +104,53 @@ impl World {
     fn send(&mut self, frame: FrameId, from: NodeId, to: Option<NodeId>, out: &mut impl Output) {
         let links = &self.topology.links;
         let link = to.and_then(|to| links.find(from, to)).map(|at| &links.of(from)[at]);
-        let mut waiting = Waiting { frame, from, to, air_time: Time::ZERO, attempts: 0 };
-        let Some(rate) = link.map_or(self.radio.rate, |link| self.radio.rate_of(link)) else {
-            while self.transmit(waiting, out) {
-                waiting.attempts += 1;
+        let (overrides, wire) = link.map(|link| (link.overrides(), link.wire)).unwrap_or_default();
+        let (rate, bits) = (self.radio.rate_with(overrides, wire), self.pool[frame].bytes.len() as u32 * 8);
+        let mut queued = QueuedFrame { frame, from, to, bits, rate: rate.unwrap_or(f64::INFINITY), attempts: 0 };
+        if rate.is_none() {
+            while self.transmit(queued, out) {
+                queued.attempts += 1;
             }
             return;
-        };
-        waiting.air_time = Time::from_seconds(self.pool[frame].bytes.len() as f64 * 8.0 / rate);
-        let transmitter = self.air.transmitter(from, link.and_then(|link| link.wire));
-        if !self.air.enqueue(self.now, transmitter, waiting, &self.topology) {
+        }
+        let transmitter = self.transmitter(from, wire);
+        let (channels, context) = self.channels();
+        if !channels.enqueue(transmitter, queued, context) {
             self.discard(frame, from, to, if self.behind { Reason::Overload } else { Reason::Queue }, out);
         }
     }
 
-    pub(crate) fn end_transmission(&mut self, out: &mut impl Output) {
-        if let Some((transmitter, waiting)) = self.air.pop_ended() {
-            let again = self.transmit(waiting, out);
-            self.air.finish(self.now, transmitter, again, &self.topology);
+    fn transmitter(&self, node: NodeId, wire: Option<u32>) -> Transmitter {
+        wire.map_or(Transmitter::Radio(self.interfaces.of(node)), Transmitter::Wire)
+    }
+
+    fn channels(&mut self) -> (&mut Channels, Context<'_>) {
+        (&mut self.channels, Context { now: self.now, topology: &self.topology, interfaces: &self.interfaces })
+    }
+
+    pub(crate) fn run_channel_timer(&mut self, out: &mut impl Output) {
+        let (channels, context) = self.channels();
+        if let Some((transmitter, ended)) = channels.handle_timer(context) {
+            let again = self.transmit(ended, out);
+            let (channels, context) = self.channels();
+            channels.finish(transmitter, again, context);
         }
     }
 
+    /// Has the frames that wait for a link go at the rate that it has now.
+    pub(crate) fn update_rate(&mut self, from: NodeId, to: NodeId) {
+        let (overrides, wire) = self.topology.settings(from, to);
+        let (rate, transmitter) = (self.radio.rate_with(overrides, wire), self.transmitter(from, wire));
+        let (channels, context) = self.channels();
+        channels.set_rate(transmitter, to, rate.unwrap_or(f64::INFINITY), context);
+    }
+
     /// Settles a transmission that ends now. Returns whether the frame is to be sent again.
-    fn transmit(&mut self, Waiting { frame, from, to, attempts, .. }: Waiting, out: &mut impl Output) -> bool {
+    fn transmit(&mut self, QueuedFrame { frame, from, to, attempts, .. }: QueuedFrame, out: &mut impl Output) -> bool {
         self.counters.transmit(from, self.pool[frame].traffic, self.pool[frame].bytes.len());
         self.heard_by.clear();
         self.missed_by.clear();
-        // Held for the sighting, which needs the outcome.
+        // Held for the record, which needs the outcome.
         self.pool.hold(frame);
         let dropped = match to {
             Some(to) => self.reach_one(frame, from, to, attempts).err(),
@@ -135,7 +159,7 @@ impl World {
         let retried = dropped == Some(Reason::Loss) && attempts < self.radio.retries && self.is_by_air(from, to);
         let (at, heard_by, missed_by) = (self.now, &self.heard_by[..], &self.missed_by[..]);
         let dropped = dropped.filter(|_| !retried);
-        out.sight(&Sighting {
+        out.record(&TransmissionRecord {
             at,
             from,
             to,
@@ -165,9 +189,9 @@ impl World {
         let link = &mut self.topology.links.of_mut(from)[at];
         link.recent = link.recent.saturating_add(1);
         link.memory.frames = link.memory.frames.wrapping_add((attempts == 0).into());
-        let dice = Dice::unicast([self.keys[from], self.keys[to]], link.memory.frames, attempts);
-        let passage = self.radio.pass(self.now, link, false, distance, dice).ok_or(Reason::Loss)?;
-        self.depart(frame, from, to, &passage);
+        let draw = SeededDraw::unicast([self.keys[from], self.keys[to]], link.memory.frames, attempts);
+        let reception = self.radio.receive(self.now, link, false, distance, draw).ok_or(Reason::Loss)?;
+        self.depart(frame, from, to, &reception);
         Ok(())
     }
 
@@ -184,10 +208,10 @@ impl World {
                 continue;
             }
             link.recent = link.recent.saturating_add(1);
-            let dice = Dice::broadcast([self.keys[from], self.keys[to]], self.broadcasts[from]);
-            if let Some(passage) = self.radio.pass(self.now, link, true, distance, dice) {
+            let draw = SeededDraw::broadcast([self.keys[from], self.keys[to]], self.broadcasts[from]);
+            if let Some(reception) = self.radio.receive(self.now, link, true, distance, draw) {
                 self.heard_by.push(to);
-                self.depart(frame, from, to, &passage);
+                self.depart(frame, from, to, &reception);
             } else {
                 self.missed_by.push(to);
                 self.settle_drop(frame, from, Reason::Loss);
@@ -205,13 +229,13 @@ impl World {
         here.distance(there) / self.topology.range(from)
     }
 
-    fn depart(&mut self, frame: FrameId, from: NodeId, to: NodeId, passage: &Passage) {
-        let twin = if passage.twice { self.pool.copy(frame) } else { None };
+    fn depart(&mut self, frame: FrameId, from: NodeId, to: NodeId, reception: &Reception) {
+        let twin = if reception.twice { self.pool.copy(frame) } else { None };
         self.counters.net.copies += u64::from(twin.is_some());
         self.counters.net.in_flight += u64::from(twin.is_some());
         for frame in [Some(frame), twin].into_iter().flatten() {
             self.departures += 1;
-            self.arrivals.push(Reverse(Arrival { at: passage.arrives, order: self.departures, frame, from, to }));
+            self.arrivals.push(Reverse(Arrival { at: reception.arrives, order: self.departures, frame, from, to }));
         }
     }
 
@@ -228,15 +252,17 @@ impl World {
         self.counters.net.delivered += 1;
         self.counters.nodes[to].delivered += 1;
         self.counters.net.in_flight -= 1;
-        out.deliver(at, to, &self.pool[frame].bytes);
+        out.deliver(at, self.interfaces.of(to), &self.pool[frame].bytes);
         self.pool.release(frame);
     }
 
     /// Drops what waits at the transmitters of a node that has gone off the air.
-    pub(crate) fn silence(&mut self, node: NodeId, out: &mut impl Output) {
+    pub(crate) fn flush_queues(&mut self, node: NodeId, out: &mut impl Output) {
         let wires = (0..).zip(&self.topology.wires).filter(|(_, sender)| **sender == node).map(|(wire, _)| Some(wire));
         for wire in wires.chain([None]).collect::<Vec<_>>() {
-            for lost in self.air.silence(self.now, self.air.transmitter(node, wire), &self.topology) {
+            let transmitter = self.transmitter(node, wire);
+            let (channels, context) = self.channels();
+            for lost in channels.flush(transmitter, context) {
                 self.discard(lost.frame, node, lost.to, Reason::Down, out);
             }
         }
@@ -255,13 +281,13 @@ impl World {
 
     /// Drops a frame that never entered the pool.
     fn refuse(&mut self, from: NodeId, to: Option<NodeId>, bytes: &[u8], reason: Reason, out: &mut impl Output) {
-        out.sight(&unsent(self.now, from, to, bytes, reason));
+        out.record(&unsent(self.now, from, to, bytes, reason));
         self.counters.drop(from, reason, 1);
     }
 
     /// Drops a frame apart from a transmission.
     fn discard(&mut self, frame: FrameId, from: NodeId, to: Option<NodeId>, reason: Reason, out: &mut impl Output) {
-        out.sight(&unsent(self.now, from, to, &self.pool[frame].bytes, reason));
+        out.record(&unsent(self.now, from, to, &self.pool[frame].bytes, reason));
         self.settle_drop(frame, from, reason);
     }
 
@@ -272,6 +298,16 @@ impl World {
     }
 }
 
-fn unsent(at: Time, from: NodeId, to: Option<NodeId>, frame: &[u8], reason: Reason) -> Sighting<'_> {
-    Sighting { at, from, to, frame, sent: false, dropped: Some(reason), retried: false, heard_by: &[], missed_by: &[] }
+fn unsent(at: Time, from: NodeId, to: Option<NodeId>, frame: &[u8], reason: Reason) -> TransmissionRecord<'_> {
+    TransmissionRecord {
+        at,
+        from,
+        to,
+        frame,
+        sent: false,
+        dropped: Some(reason),
+        retried: false,
+        heard_by: &[],
+        missed_by: &[],
+    }
 }

@@ -1,13 +1,13 @@
-//! The emulator's pure core. It is told "this frame came from node n at time t", and says what to deliver where and
-//! when. It opens no socket and reads no clock.
+//! The emulator's pure core. It is told "this frame came from interface i at time t", and says what to deliver where
+//! and when. It opens no socket and reads no clock.
 //!
 //! From the bottom up:
 //!
-//! - [`address`], `frame`, `pool`: whose an address is, what a frame's headers say, and where frames wait.
+//! - `ids`, [`address`], `frame`, `pool`: nodes and interfaces, their addresses, frames' headers, and frame buffers.
+//! - `fault`, `schedule`, `holds`: the fault verbs, when the scenario applies them, and how overlapping ones combine.
 //! - `topology`: who hears whom, exactly when that changes, and the least-hop routes that follow.
-//! - `radio`: the fate of a frame on a link, and whose turn it is on the air.
-//! - `fault`, `script`: the fault verbs, and when the scenario applies them.
-//! - [`World`] orders all of these in time, and `forward` takes a frame through them.
+//! - `radio`: channel access, and whether a transmission is received.
+//! - [`World`] orders all of these in time. `forward` takes a frame through it, and `strike` a fault.
 //! - [`Forecast`] runs a world with no frames.
 
 pub mod address;
@@ -16,23 +16,27 @@ mod fault;
 mod forecast;
 mod forward;
 mod frame;
+mod holds;
+mod ids;
 mod output;
 mod pool;
 mod radio;
-mod script;
+mod schedule;
 mod spec;
+mod strike;
 mod time;
 mod topology;
 mod world;
 
-pub use address::NodeId;
 pub use counters::{Counters, NodeCounters};
-pub use fault::{Fault, NodeVerb};
+pub use fault::{Fault, LinkSettings, NodeVerb};
 pub use forecast::Forecast;
 pub use frame::MAX_FRAME;
-pub use output::{Change, Discard, Output, Reason, Sighting};
-pub use script::{Lasting, Process, Rhythm};
-pub use spec::{Burst, Contact, LinkRule, LinkSettings, Medium, NodeSpec, Propagation, Radio, Routing, WorldSpec};
-pub use time::Time;
+pub use ids::{InterfaceId, Interfaces, NodeId};
+pub use output::{Change, Discard, Output, Reason, TransmissionRecord};
+pub use schedule::{FaultSchedule, Length, Recurrence};
+pub use spec::{Burst, Contact, LinkRule, Medium, NodeSpec, Propagation, Radio, Routing, WorldSpec};
+pub use strike::{Halt, Term};
+pub use time::{Span, Time};
 pub use topology::NodeState;
 pub use world::World;

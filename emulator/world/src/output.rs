@@ -1,16 +1,15 @@
-//! What a world tells its shell.
+//! What a world tells the code that drives it.
 
-use crate::{Fault, NodeId, Time};
+use crate::{Fault, InterfaceId, NodeId, Time};
 
 /// Receives a world's decisions, each with the scenario time at which it took effect.
 pub trait Output {
-    /// Hand this frame to a node. `due` has come.
-    fn deliver(&mut self, due: Time, to: NodeId, frame: &[u8]);
+    /// Hand this frame to an interface. `due` has come.
+    fn deliver(&mut self, due: Time, to: InterfaceId, frame: &[u8]);
 
     /// A frame was transmitted or dropped.
-    fn sight(&mut self, _sighting: &Sighting) {}
+    fn record(&mut self, _record: &TransmissionRecord) {}
 
-    /// The network changed.
     fn change(&mut self, _at: Time, _change: Change) {}
 }
 
@@ -18,30 +17,26 @@ pub trait Output {
 pub struct Discard;
 
 impl Output for Discard {
-    fn deliver(&mut self, _: Time, _: NodeId, _: &[u8]) {}
+    fn deliver(&mut self, _: Time, _: InterfaceId, _: &[u8]) {}
 }
 
-/// A change to the network.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Change {
     /// A link came or went.
     Link {
-        /// The sender.
         from: NodeId,
-        /// The receiver.
         to: NodeId,
-        /// Whether it came.
         up: bool,
         /// Whether the other direction did not do the same.
         one_way: bool,
     },
-    /// A fault took effect. One that changes nothing, such as waking a node that is awake, is not reported.
+    /// The state that faults keep something in has changed, to what this fault alone would give. A fault that changes
+    /// nothing, such as waking a node that is awake, is not reported.
     Fault(Fault),
 }
 
 /// Why a frame was dropped; `hoptap_record::Drops` explains each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[allow(missing_docs)]
 pub enum Reason {
     Loss,
     Range,
@@ -73,14 +68,12 @@ impl Reason {
 
 /// One transmission of a frame, or a drop apart from one.
 #[derive(Clone, Copy, Debug)]
-pub struct Sighting<'a> {
-    /// When.
+pub struct TransmissionRecord<'a> {
     pub at: Time,
     /// The sender of this hop.
     pub from: NodeId,
     /// Whom it was meant for, if for one node.
     pub to: Option<NodeId>,
-    /// The frame.
     pub frame: &'a [u8],
     /// Whether this counts as a transmission.
     pub sent: bool,

@@ -2,32 +2,29 @@
 
 use hoptap_mobility::Motion;
 
-use crate::{NodeId, Process, Time};
+use crate::{FaultSchedule, Interfaces, LinkSettings, NodeId, Span, Time};
 
 /// Everything that fixes a world.
 #[derive(Default)]
 pub struct WorldSpec {
-    /// The seed of the frames' fates.
+    /// Decides which frames are lost, delayed or duplicated.
     pub seed: u64,
-    /// Who forwards frames.
     pub routing: Routing,
     /// The radio that all nodes have.
     pub radio: Radio,
     /// The nodes; a [`NodeId`] is a place in this list.
     pub nodes: Vec<NodeSpec>,
+    pub interfaces: Interfaces,
     /// Wires and overrides. Of two rules for one link, the later one's settings win.
     pub links: Vec<LinkRule>,
     /// Links that a trace switches on and off, in the order of their times.
     pub contacts: Vec<Contact>,
-    /// The faults.
-    pub faults: Vec<Process>,
+    pub faults: Vec<FaultSchedule>,
 }
 
-/// One node.
 pub struct NodeSpec {
     /// Keys its random streams, so that adding other nodes changes nothing about it.
     pub name: String,
-    /// Its path.
     pub motion: Motion,
     /// How far its frames carry, in metres; with 0, distance gives it no link in either direction.
     pub range: f64,
@@ -59,22 +56,19 @@ pub enum Medium {
     CarrierSense,
 }
 
-/// The radio's settings.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Radio {
     /// The chance that a receiver misses a transmission, whatever the distance.
     pub loss: f64,
     /// From the end of a transmission to its arrival.
-    pub delay: Time,
+    pub delay: Span,
     /// The delay varies uniformly by this much either way.
-    pub jitter: Time,
+    pub jitter: Span,
     /// Bits per second; without one, frames take no air time and never queue.
     pub rate: Option<f64>,
     /// How many frames may wait at a transmitter, beside the one on the air.
     pub queue: usize,
-    /// Who takes turns.
     pub medium: Medium,
-    /// How loss depends on distance.
     pub propagation: Propagation,
     /// Loss that comes in bursts.
     pub burst: Option<Burst>,
@@ -85,7 +79,7 @@ pub struct Radio {
     /// The chance that a frame is held back, so that later ones overtake it.
     pub reorder: f64,
     /// How long it is held back.
-    pub reorder_delay: Time,
+    pub reorder_delay: Span,
 }
 
 /// How loss depends on distance.
@@ -103,7 +97,6 @@ pub enum Propagation {
     },
     /// Log-distance path loss with log-normal shadowing; half the frames arrive at the range.
     LogDistance {
-        /// The path-loss exponent.
         exponent: f64,
         /// The shadowing's standard deviation, in dB.
         sigma: f64,
@@ -124,51 +117,17 @@ pub struct Burst {
 /// What is special about the link in one direction.
 #[derive(Clone, Debug, PartialEq)]
 pub struct LinkRule {
-    /// The sender.
     pub from: NodeId,
-    /// The receiver.
     pub to: NodeId,
     /// A wire is up at any distance, takes nothing from the radio's settings, and does not use the air.
     pub wired: bool,
-    /// What it overrides.
     pub settings: LinkSettings,
-}
-
-/// Overrides for a link.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct LinkSettings {
-    /// Holds the link up or down, whatever the distance.
-    pub up: Option<bool>,
-    /// The whole loss, in place of the radio's loss, propagation and bursts.
-    pub loss: Option<f64>,
-    /// In place of the radio's delay.
-    pub delay: Option<Time>,
-    /// In place of the radio's jitter.
-    pub jitter: Option<Time>,
-    /// In place of the radio's rate.
-    pub rate: Option<f64>,
-}
-
-impl LinkSettings {
-    /// These settings, with those of `base` where these have none.
-    pub(crate) fn over(self, base: Self) -> Self {
-        Self {
-            up: self.up.or(base.up),
-            loss: self.loss.or(base.loss),
-            delay: self.delay.or(base.delay),
-            jitter: self.jitter.or(base.jitter),
-            rate: self.rate.or(base.rate),
-        }
-    }
 }
 
 /// Two nodes come into or out of contact.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Contact {
-    /// When.
     pub at: Time,
-    /// Who.
     pub pair: [NodeId; 2],
-    /// Which of the two.
     pub up: bool,
 }

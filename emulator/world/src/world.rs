@@ -7,31 +7,35 @@ use hoptap_mobility::Point;
 use rand::Rng;
 
 use crate::forward::Arrival;
+use crate::holds::Holds;
 use crate::pool::Pool;
-use crate::radio::Air;
-use crate::script::Script;
+use crate::radio::Channels;
+use crate::schedule::FaultQueue;
 use crate::topology::{Reach, Topology};
-use crate::{Counters, Fault, NodeId, NodeState, Output, Radio, Reason, Routing, Time, WorldSpec};
+use crate::{
+    Counters, InterfaceId, Interfaces, NodeId, NodeState, Output, Radio, Reason, Routing, Span, Time, WorldSpec,
+};
 
 /// A destination that nothing was sent to for one or two of these loses its routes.
-const ROUTE_IDLE: Time = Time(30_000_000_000);
+const ROUTE_IDLE: Span = Span(30_000_000_000);
 
 /// A network in scenario time.
 ///
-/// Everything takes effect at its own instant, however late the call that reaches it. A shell that falls behind
+/// Everything takes effect at its own instant, however late the call that reaches it. A caller that falls behind
 /// therefore delivers late, but changes no position, link, rate or fate.
 pub struct World {
     pub(crate) now: Time,
     pub(crate) routing: Routing,
     pub(crate) radio: Radio,
     pub(crate) topology: Topology,
-    pub(crate) air: Air,
+    pub(crate) interfaces: Interfaces,
+    pub(crate) channels: Channels,
     pub(crate) pool: Pool,
     pub(crate) counters: Counters,
     pub(crate) arrivals: BinaryHeap<Reverse<Arrival>>,
     /// Numbers the arrivals, so that those of one instant keep their order.
     pub(crate) departures: u64,
-    /// Each node's key to the dice, and how many broadcasts it has made.
+    /// Each node's key to its seeded draws, and how many broadcasts it has made.
     pub(crate) keys: Vec<u64>,
     pub(crate) broadcasts: Vec<u64>,
     /// MAC addresses that nodes have taken on themselves, such as a bridge's.
@@ -40,16 +44,17 @@ pub struct World {
     pub(crate) heard_by: Vec<NodeId>,
     pub(crate) missed_by: Vec<NodeId>,
     pub(crate) behind: bool,
-    script: Script,
+    pub(crate) fault_queue: FaultQueue,
+    pub(crate) holds: Holds,
     route_sweep: Time,
-    /// The earliest of the topology's, the script's and the route sweep's next times.
+    /// The earliest of the topology's, the fault queue's and the route sweep's next times.
     next_change: Time,
 }
 
 impl World {
     /// The world at time 0, with its first links up and reported.
     pub fn new(spec: WorldSpec, out: &mut impl Output) -> Self {
-        let WorldSpec { seed, routing, radio, nodes, links, contacts, faults } = spec;
+        let WorldSpec { seed, routing, radio, nodes, interfaces, links, contacts, faults } = spec;
         let count = nodes.len();
         let keys = nodes.iter().map(|node| hoptap_mobility::stream(seed, "radio", &node.name).next_u64()).collect();
         let mut topology = Topology::new(nodes, &links, contacts, radio.propagation.fringe());
@@ -57,7 +62,8 @@ impl World {
         let mut world = Self {
             now: Time::ZERO,
             routing,
-            air: Air::new(radio.medium, radio.queue, count, topology.wires.len()),
+            channels: Channels::new(&radio, interfaces.count(), topology.wires.len()),
+            interfaces,
             radio,
             topology,
             pool: Pool::default(),
@@ -70,7 +76,8 @@ impl World {
             heard_by: Vec::new(),
             missed_by: Vec::new(),
             behind: false,
-            script: Script::new(faults),
+            fault_queue: FaultQueue::new(faults),
+            holds: Holds::default(),
             route_sweep: Time::ZERO,
             next_change: Time::ZERO,
         };
@@ -78,20 +85,19 @@ impl World {
         world
     }
 
-    /// How far it has come.
     pub fn now(&self) -> Time {
         self.now
     }
 
     /// When something happens next, if no frame comes before.
     pub fn next_event(&self) -> Time {
-        self.next_change.min(self.air.next_end()).min(self.next_arrival())
+        self.next_change.min(self.channels.next_timer()).min(self.next_arrival())
     }
 
-    /// When something happens next that the shell must act on in time. Link changes are not among those: they are
+    /// When something happens next that the caller must act on in time. Link changes are not among those: they are
     /// made, each at its own instant, by whichever call comes next.
     pub fn next_deadline(&self) -> Time {
-        self.script.next_at().min(self.air.next_end()).min(self.next_arrival())
+        self.fault_queue.next_at().min(self.channels.next_timer()).min(self.next_arrival())
     }
 
     /// When the next frame that is already on its way arrives.
@@ -109,8 +115,8 @@ impl World {
             self.now = self.now.max(next);
             if next == self.next_change {
                 self.change(out);
-            } else if next == self.air.next_end() {
-                self.end_transmission(out);
+            } else if next == self.channels.next_timer() {
+                self.run_channel_timer(out);
             } else if let Some(Reverse(arrival)) = self.arrivals.pop() {
                 self.arrive(arrival, out);
             }
@@ -119,42 +125,34 @@ impl World {
     }
 
     /// Uses a spare moment for a little of the work that a later frame would have to wait for. It changes no result.
-    pub fn tidy(&mut self) {
-        self.topology.routes.tidy();
+    pub fn repair_routes(&mut self) {
+        self.topology.routes.repair_some();
     }
 
-    /// Applies a fault now.
-    pub fn apply(&mut self, fault: &Fault, out: &mut impl Output) {
-        self.strike(fault, out);
-        self.note_changes();
-        self.advance(self.now, out);
-    }
-
-    /// Says whether the frames that come next waited for a shell that had fallen behind. They come in a rush, so a
+    /// Says whether the frames that come next waited for a caller that had fallen behind. They come in a rush, so a
     /// queue that they overflow is the emulator's doing and is counted as overload.
     pub fn set_behind(&mut self, behind: bool) {
         self.behind = behind;
     }
 
     /// Counts frames that a node sent but its own interface dropped, so that the world never saw them.
-    pub fn count_unseen(&mut self, node: NodeId, reason: Reason, frames: u64) {
+    pub fn count_unseen(&mut self, interface: InterfaceId, reason: Reason, frames: u64) {
         self.counters.net.frames += frames;
-        self.counters.drop(node, reason, frames);
+        self.counters.drop(self.interfaces.owner(interface), reason, frames);
     }
 
     /// Takes back a delivery that the node's interface refused.
-    pub fn count_refused(&mut self, node: NodeId, reason: Reason) {
+    pub fn count_refused(&mut self, interface: InterfaceId, reason: Reason) {
+        let node = self.interfaces.owner(interface);
         self.counters.net.delivered -= 1;
         self.counters.nodes[node].delivered -= 1;
         self.counters.drop(node, reason, 1);
     }
 
-    /// The counts so far.
     pub fn counters(&self) -> &Counters {
         &self.counters
     }
 
-    /// All nodes.
     pub fn nodes(&self) -> impl Iterator<Item = NodeId> + Clone + use<> {
         self.topology.nodes()
     }
@@ -182,10 +180,10 @@ impl World {
 
     /// The share of the pairs of nodes on the air that have a path over two-way links; 1 with fewer than two nodes.
     pub fn connected(&self) -> f64 {
-        let islands = self.islands();
+        let components = self.components();
         let pairs = |nodes: usize| (nodes * nodes.saturating_sub(1)) as f64;
-        let all = pairs(islands.iter().sum());
-        if all == 0.0 { 1.0 } else { islands.iter().map(|size| pairs(*size)).sum::<f64>() / all }
+        let all = pairs(components.iter().sum());
+        if all == 0.0 { 1.0 } else { components.iter().map(|size| pairs(*size)).sum::<f64>() / all }
     }
 
     /// `[from, to, transmissions]` for each link that is up and has carried any since the last call.
@@ -198,8 +196,8 @@ impl World {
         traffic
     }
 
-    pub(crate) fn islands(&self) -> Vec<usize> {
-        self.topology.routes.islands(self.nodes().filter(|&node| self.state(node).is_on_air()))
+    pub(crate) fn components(&self) -> Vec<usize> {
+        self.topology.routes.components(self.nodes().filter(|&node| self.state(node).is_on_air()))
     }
 
     /// Starts the sweep for idle routes, if it had stopped for want of any.
@@ -213,10 +211,10 @@ impl World {
     fn change(&mut self, out: &mut impl Output) {
         if self.topology.next_at() == self.next_change {
             if let Some(vanished) = self.topology.step(out) {
-                self.silence(vanished, out);
+                self.flush_queues(vanished, out);
             }
-        } else if self.script.next_at() == self.next_change {
-            self.script.pop().iter().for_each(|fault| self.strike(fault, out));
+        } else if self.fault_queue.next_at() == self.next_change {
+            self.strike_due(out);
         } else {
             self.topology.routes.forget_idle();
             self.route_sweep = if self.topology.routes.is_empty() { Time::NEVER } else { self.now + ROUTE_IDLE };
@@ -224,17 +222,8 @@ impl World {
         self.note_changes();
     }
 
-    fn strike(&mut self, fault: &Fault, out: &mut impl Output) {
-        self.topology.apply(self.now, fault, out);
-        if let Fault::Node(_, node) = *fault
-            && !self.state(node).is_on_air()
-        {
-            self.silence(node, out);
-        }
-    }
-
-    fn note_changes(&mut self) {
-        self.next_change = self.topology.next_at().min(self.script.next_at()).min(self.route_sweep);
+    pub(crate) fn note_changes(&mut self) {
+        self.next_change = self.topology.next_at().min(self.fault_queue.next_at()).min(self.route_sweep);
         self.counters.link_changes = self.topology.changes;
     }
 }

@@ -3,7 +3,8 @@
 use std::fmt::Write;
 use std::path::Path;
 
-use hoptap_scenario::Plan;
+use hoptap_input::InputError;
+use hoptap_scenario::{Plan, Readiness, ServicePlan, quote};
 use hoptap_world::{Forecast, NodeId, Routing, Time};
 
 use super::Overrides;
@@ -20,7 +21,7 @@ pub(crate) struct Args {
     scenario: String,
     #[command(flatten)]
     overrides: Overrides,
-    /// Also print each node's addresses and commands
+    /// Also print each node's addresses, files, services and commands
     #[arg(long)]
     nodes: bool,
 }
@@ -28,34 +29,70 @@ pub(crate) struct Args {
 pub(crate) fn main(args: &Args) -> Outcome {
     let plan = args.overrides.plan(&args.scenario)?;
     let forecast = forecast(&plan);
-    let nodes = counted(plan.nodes.len() as u64, "node");
-    let mut text =
-        format!("{STRONG}{}{STRONG:#}: {nodes} {}, seed {}\n", plain(&plan.name), progress::length(&plan), plan.seed);
+    let nodes = counted(plan.network.nodes.len() as u64, "node");
+    let mut text = format!(
+        "{STRONG}{}{STRONG:#}: {nodes} {}, seed {}\n",
+        plain(&plan.origin.name),
+        progress::length(&plan),
+        plan.network.seed
+    );
     text += &table(rows(&plan, &forecast).into_iter().map(|(name, value)| vec![format!("  {name}"), value]));
-    for (id, node) in NodeId::all(plan.nodes.len()).zip(&plan.nodes).filter(|_| args.nodes) {
-        let _ = writeln!(text, "{STRONG}{}{STRONG:#}  {}  {}", node.name, id.ipv4(), id.ipv6());
-        plan.commands(id, Path::new("RUN_DIR"))?
-            .iter()
-            .for_each(|command| text += &format!("  $ {}\n", plain(command.trim())));
+    if args.nodes {
+        plan.network.ids().try_for_each(|id| describe_node(&plan, id).map(|node| text += &node))?;
     }
     let partitioned = hoptap_runner::partition_warning(forecast.connected);
+    let missing = hoptap_runner::check_required(&plan).err().map(|error| format!("{}; {}.", error.cause, error.help));
     let crowded = hoptap_runner::neighbour_warning(&plan, || forecast.most_links);
-    plan.notes.iter().chain(&partitioned).chain(&crowded).for_each(|warning| text += &(print::warning(warning) + "\n"));
+    plan.origin
+        .notes
+        .iter()
+        .chain(&partitioned)
+        .chain(&crowded)
+        .chain(&missing)
+        .for_each(|warning| text += &(print::warning(warning) + "\n"));
     written(print::to_stdout(&format!("{text}{GOOD}The scenario is valid.{GOOD:#}")))
 }
 
+fn describe_node(plan: &Plan, id: NodeId) -> Result<String, InputError> {
+    let (interface, programs) = (plan.network.interfaces.of(id), plan.workload.programs(id, Path::new("RUN_DIR"))?);
+    let mut text = String::new();
+    programs.env.iter().for_each(|(name, value)| _ = writeln!(text, "  env {name}={}", quote(value)));
+    for (path, contents) in &programs.files {
+        let _ = writeln!(text, "  file {}", path.display());
+        contents.lines().for_each(|line| _ = writeln!(text, "    | {line}"));
+    }
+    for service in &programs.services {
+        let _ =
+            writeln!(text, "  service {}: $ {}", plan.workload.services[service.index].name, service.command.trim());
+        if let Some(Readiness::Run(probe)) = &service.ready {
+            let _ = writeln!(text, "    ready: $ {}", probe.trim());
+        }
+    }
+    programs.commands.iter().for_each(|command| _ = writeln!(text, "  $ {}", command.trim()));
+    Ok(format!(
+        "{STRONG}{}{STRONG:#}  {}  {}\n{}",
+        plan.network.names.of(id),
+        interface.ipv4(),
+        interface.ipv6(),
+        plain(&text)
+    ))
+}
+
 pub(super) fn forecast(plan: &Plan) -> Forecast {
-    Forecast::of(plan.world(), Time::from_seconds(plan.duration.unwrap_or(OPEN_HORIZON)))
+    Forecast::of(
+        plan.network.world(),
+        Time::from_seconds(plan.timing.duration.map_or(OPEN_HORIZON, |duration| duration.seconds())),
+    )
 }
 
 fn rows(plan: &Plan, forecast: &Forecast) -> Vec<(&'static str, String)> {
-    let groups = plan.nodes.chunk_by(|a, b| a.group == b.group).map(|group| match group {
+    let groups = plan.network.nodes.chunk_by(|a, b| a.group == b.group).map(|group| match group {
         [node] => node.name.clone(),
         _ => format!("{} × {}", group.len(), group[0].group),
     });
-    let (radio, percent) = (&plan.radio, |share: f64| format!("{}%", (share * 1000.0).round() / 10.0));
+    let (radio, percent) = (&plan.network.radio, |share: f64| format!("{}%", (share * 1000.0).round() / 10.0));
     let rate = radio.rate.map_or("unlimited rate".into(), |rate| format!("{} kbit/s", rate / 1000.0));
-    let routing = match plan.routing {
+    let routing = match plan.network.routing {
         Routing::LeastHop => "least-hop",
         Routing::CutThrough => "cut-through",
         Routing::None => "none",
@@ -85,7 +122,15 @@ fn rows(plan: &Plan, forecast: &Forecast) -> Vec<(&'static str, String)> {
             ),
         ),
     ];
-    rows.splice(1..1, plan.trace_summaries.iter().map(|summary| ("trace", summary.clone())));
+    rows.splice(1..1, plan.origin.trace_summaries.iter().map(|summary| ("trace", summary.clone())));
     rows.extend((most_hops > 0).then(|| ("paths", format!("{hops:.1} hops on average, up to {most_hops}"))));
+    let (services, steps) = (&plan.workload.services, &plan.workload.steps);
+    rows.extend(
+        (!services.is_empty())
+            .then(|| ("services", services.iter().map(ServicePlan::full_name).collect::<Vec<_>>().join(", "))),
+    );
+    rows.extend(
+        (!steps.is_empty()).then(|| ("steps", steps.iter().map(|step| &*step.name).collect::<Vec<_>>().join(", "))),
+    );
     rows
 }

@@ -84,7 +84,8 @@ pub(crate) fn main(args: Args) -> Outcome {
 }
 
 fn act(client: Result<control::Client, InputError>, request: &Request) -> Outcome {
-    client?.ask::<()>(request)?;
+    let ((), note) = client?.ask_with_note(request)?;
+    note.iter().for_each(|note| print::to_stderr(&print::plain(note)));
     Ok(ExitCode::SUCCESS)
 }
 

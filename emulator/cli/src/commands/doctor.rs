@@ -20,7 +20,7 @@ const TRIAL: &str = include_str!("doctor/trial.toml");
 const CLOSED_PORT: u16 = 9;
 const PATIENCE: Duration = Duration::from_secs(20);
 
-/// Try a tiny run on this host, and name the mend for each obstacle
+/// Try a tiny run on this host, and say what to do about each obstacle
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// Be the trial's command, which sends packets to this node
@@ -35,7 +35,7 @@ pub(crate) fn main(args: &Args) -> Outcome {
     }
     let folder = tempfile::tempdir().map_err(|error| HostError {
         cause: format!("cannot make a temporary folder: {error}"),
-        mend: "set TMPDIR to a folder that you can write to".into(),
+        help: "set TMPDIR to a folder that you can write to".into(),
     })?;
     let program = std::env::current_exe().map_err(|error| HostError::failed("find hoptap itself", error))?;
     let mut source = Source::parse("doctor", TRIAL, folder.path())?;
@@ -105,12 +105,12 @@ fn frames(summary: &Summary) -> Result<String, HostError> {
         let said = failure.log_tail.lines().next().unwrap_or_default().trim_start_matches("error: ");
         return Err(HostError {
             cause: format!("a node's command `{}` {}: {said}", failure.command, failure.reason),
-            mend: "nodes need /bin/sh, and must be able to run hoptap where it is installed".into(),
+            help: "nodes need /bin/sh, and must be able to run hoptap where it is installed".into(),
         });
     }
     let delivered = summary.metric("net.delivered").and_then(serde_json::Value::as_u64).unwrap_or(0);
     let path = match summary.frame_loop.as_str() {
-        path if path == ports::Path::Epoll.name() => "epoll (this host does not offer the faster io_uring)",
+        path if path == ports::Backend::Epoll.name() => "epoll (this host does not offer the faster io_uring)",
         path => path,
     };
     Ok(format!("{delivered} delivered, over two hops and back, through {path}"))

@@ -7,7 +7,7 @@ use std::process::{Command, ExitCode};
 
 use hoptap_input::InputError;
 use hoptap_linux::{HostError, process};
-use hoptap_runner::control::{Entrance, Request};
+use hoptap_runner::control::{NodeAccess, Request};
 
 use super::RunChoice;
 use crate::failure::Outcome;
@@ -30,11 +30,11 @@ pub(crate) fn main(args: &Args) -> Outcome {
         let mend = "run `hoptap exec` outside the nodes, or give the command to that node's `run`";
         return Err(InputError::new("one node cannot enter another's process table").mend(mend).into());
     }
-    let entrance: Entrance = args.run.connect()?.ask(&Request::Enter { node: args.node.clone() })?;
-    process::enter(entrance.pid)?;
+    let access: NodeAccess = args.run.connect()?.ask(&Request::Enter { node: args.node.clone() })?;
+    process::enter(access.pid)?;
     let shell = std::env::var_os("SHELL").unwrap_or_else(|| "/bin/sh".into());
     let (program, arguments) = args.command.split_first().unwrap_or((&shell, &[]));
-    let mut child = match Command::new(program).args(arguments).envs(entrance.environment).env_remove("PWD").spawn() {
+    let mut child = match Command::new(program).args(arguments).envs(access.environment).env_remove("PWD").spawn() {
         Ok(child) => child,
         Err(error) => {
             print::to_stderr(&format!("error: cannot run {}: {error}", program.display()));

@@ -74,16 +74,16 @@ fn of_scenario(name: &str, args: &Args) -> Outcome {
         let error = InputError::new("--plot draws a trace, and this is a scenario").in_file(name);
         return Err(error.mend("name the trace's own file, or see the map in the report of a run").into());
     }
-    if at > plan.duration.unwrap_or(0.0).max(FURTHEST) {
+    if at > plan.timing.duration.unwrap_or_default().seconds().max(FURTHEST) {
         let message = format!("--at {at} is far past the end of the scenario");
         return Err(InputError::new(message).mend("give an earlier time, or --set a longer duration").into());
     }
     // Only paths and faults move a node, and a world without links gets there much sooner.
-    let mut spec = plan.world();
+    let mut spec = plan.network.world();
     spec.nodes.iter_mut().for_each(|node| node.range = 0.0);
     let mut world = World::new(spec, &mut Discard);
     world.advance(Time::from_seconds(at), &mut Discard);
-    let rows = world.nodes().filter_map(|node| Some((plan.names.of(node), world.position(node)?)));
+    let rows = world.nodes().filter_map(|node| Some((plan.network.names.of(node), world.position(node)?)));
     written(hoptap_traces::write_positions(rows, stdout().lock()))
 }
 

@@ -44,7 +44,7 @@ pub(crate) struct Args {
     #[arg(long)]
     no_report: bool,
     /// How frames are read and written
-    #[arg(long, value_name = "PATH", env = "HOPTAP_FRAME_LOOP", default_value = "auto")]
+    #[arg(long, value_name = "BACKEND", env = "HOPTAP_FRAME_LOOP", default_value = "auto")]
     frame_loop: FrameLoop,
     /// Be a run of the sweep that this process makes, which must be the parent
     #[arg(long, hide = true)]
@@ -62,16 +62,17 @@ enum FrameLoop {
 
 pub(crate) fn main(args: &Args) -> Outcome {
     let plan = args.overrides.plan(&args.scenario)?;
-    let mut warnings = plan.notes.clone();
+    tracing::info!("planned {} nodes", plan.network.nodes.len());
+    let mut warnings = plan.origin.notes.clone();
     warnings.extend(hoptap_runner::neighbour_warning(&plan, || check::forecast(&plan).most_links));
     let options = Options {
         out: args.out.clone(),
         force: args.force,
         capture: args.capture_options(&plan)?,
-        path: match args.frame_loop {
+        backend: match args.frame_loop {
             FrameLoop::Auto => None,
-            FrameLoop::IoUring => Some(ports::Path::IoUring),
-            FrameLoop::Epoll => Some(ports::Path::Epoll),
+            FrameLoop::IoUring => Some(ports::Backend::IoUring),
+            FrameLoop::Epoll => Some(ports::Backend::Epoll),
         },
         warnings,
         session: if args.parent.is_some() { Session::Shared } else { Session::Own },
@@ -92,7 +93,8 @@ pub(crate) fn main(args: &Args) -> Outcome {
     }
 
     if !args.quiet {
-        let awaited: Vec<_> = plan.nodes.iter().filter(|node| node.wait).map(|node| node.name.as_str()).collect();
+        let awaited: Vec<_> =
+            plan.network.ids().filter(|&id| plan.workload.awaits(id)).map(|id| plan.network.names.of(id)).collect();
         // The verdict is in the exit status, even if nobody reads on.
         let _ = print::to_stdout(&summary::whole(&result, &folder, &awaited));
     } else if !result.passed || !result.warnings.is_empty() {
@@ -103,7 +105,7 @@ pub(crate) fn main(args: &Args) -> Outcome {
 
 impl Args {
     fn capture_options(&self, plan: &Plan) -> Result<Option<CaptureOptions>, InputError> {
-        let nodes = plan.names.select(&self.capture_nodes).map_err(|error| error.in_file("--capture-nodes"))?;
+        let nodes = plan.network.names.select(&self.capture_nodes).map_err(|error| error.in_file("--capture-nodes"))?;
         let is_wanted = self.capture || !self.capture_nodes.is_empty() || self.capture_size.is_some();
         Ok(is_wanted.then(|| CaptureOptions { nodes, size: self.capture_size.map(|size| size.0) }))
     }

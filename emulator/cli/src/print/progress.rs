@@ -3,7 +3,7 @@
 use std::io::IsTerminal;
 use std::time::{Duration, Instant};
 
-use hoptap_record::RunFolder;
+use hoptap_record::{CheckResult, RunFolder};
 use hoptap_runner::{Progress, Watcher};
 use hoptap_scenario::Plan;
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
@@ -18,6 +18,7 @@ pub(crate) struct Display<'a> {
     plan: &'a Plan,
     bar: Option<ProgressBar>,
     last_line: Instant,
+    last_step: String,
 }
 
 /// For `--quiet`.
@@ -27,7 +28,7 @@ impl Watcher for Silent {}
 
 impl<'a> Display<'a> {
     pub fn new(plan: &'a Plan) -> Self {
-        Self { plan, bar: None, last_line: Instant::now() }
+        Self { plan, bar: None, last_line: Instant::now(), last_step: String::new() }
     }
 }
 
@@ -35,36 +36,42 @@ impl Watcher for Display<'_> {
     fn started(&mut self, folder: &RunFolder, id: Option<&str>) {
         let plan = self.plan;
         let id = id.map(|id| format!(" as run {id}")).unwrap_or_default();
-        let nodes = counted(plan.nodes.len() as u64, "node");
+        let nodes = counted(plan.network.nodes.len() as u64, "node");
         to_stderr(&plain(&format!(
             "Running {}{id}: {nodes} {}, into {}",
-            plan.name,
+            plan.origin.name,
             length(plan),
             shown(folder.path())
         )));
         if std::io::stderr().is_terminal() {
-            let layout = if plan.duration.is_some() { "{bar:30} {wide_msg}" } else { "{spinner} {wide_msg}" };
+            let layout = if plan.timing.duration.is_some() { "{bar:30} {wide_msg}" } else { "{spinner} {wide_msg}" };
             let style = ProgressStyle::with_template(layout).expect("the layout is valid");
             self.bar = Some(ProgressBar::new(STEPS).with_style(style));
         }
     }
 
-    fn progress(&mut self, &Progress { time, transmissions, dropped }: &Progress) {
-        let whole = self.plan.duration.map(|duration| format!(" of {}", span(duration))).unwrap_or_default();
+    fn progress(&mut self, &Progress { time, transmissions, dropped, .. }: &Progress) {
+        let whole = duration_of(self.plan).map(|duration| format!(" of {}", span(duration))).unwrap_or_default();
         let line = format!(
-            "{}{whole}, {}, {} dropped",
+            "{}{whole}, {}, {} dropped{}",
             span(time),
             counted(transmissions, "transmission"),
-            HumanCount(dropped)
+            HumanCount(dropped),
+            self.last_step
         );
         if let Some(bar) = &self.bar {
-            bar.set_position(self.plan.duration.map_or(0, |duration| (time / duration * STEPS as f64) as u64));
+            bar.set_position(duration_of(self.plan).map_or(0, |duration| (time / duration * STEPS as f64) as u64));
             bar.set_message(line);
             bar.tick();
         } else if self.last_line.elapsed() >= LINE_GAP {
             self.last_line = Instant::now();
             to_stderr(&line);
         }
+    }
+
+    /// The summary has a line for each step, so this only shows how far the test has come.
+    fn step_ended(&mut self, step: &CheckResult) {
+        self.last_step = format!(", after {}", plain(&step.name));
     }
 }
 
@@ -77,14 +84,24 @@ impl Drop for Display<'_> {
 /// How long a plan runs, to follow "80 nodes".
 pub(crate) fn length(plan: &Plan) -> String {
     let real = |duration: f64| {
-        if plan.time_scale == 1.0 { String::new() } else { format!(" ({} real)", span(duration / plan.time_scale)) }
-    };
-    match (plan.duration, plan.nodes.iter().any(|node| node.wait)) {
-        (Some(duration), false) => format!("for {}{}", span(duration), real(duration)),
-        (Some(duration), true) => {
-            format!("until the awaited commands exit, for at most {}{}", span(duration), real(duration))
+        if plan.timing.time_scale == 1.0 {
+            String::new()
+        } else {
+            format!(" ({} real)", span(duration / plan.timing.time_scale))
         }
-        (None, true) => "until the awaited commands exit".into(),
-        (None, false) => "until interrupted".into(),
+    };
+    let own_end = match (plan.workload.steps.len(), plan.network.ids().any(|id| plan.workload.awaits(id))) {
+        (0, false) => None,
+        (0, true) => Some("until the awaited commands exit".into()),
+        (steps, _) => Some(format!("through {}", counted(steps as u64, "step"))),
+    };
+    match (duration_of(plan), own_end) {
+        (Some(duration), None) => format!("for {}{}", span(duration), real(duration)),
+        (Some(duration), Some(own_end)) => format!("{own_end}, for at most {}{}", span(duration), real(duration)),
+        (None, own_end) => own_end.unwrap_or_else(|| "until interrupted".into()),
     }
+}
+
+fn duration_of(plan: &Plan) -> Option<f64> {
+    plan.timing.duration.map(|duration| duration.seconds())
 }

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::path::Path;
 
-use hoptap_record::{Measured, RunFolder, Summary, brief};
+use hoptap_record::{CheckResult, CheckStatus, Failure, Measured, RunFolder, Summary, brief};
 use indicatif::HumanCount;
 use serde_json::Value;
 
@@ -12,6 +12,9 @@ use super::{BAD, GOOD, STRONG, counted, plain, span, table, warning};
 /// The rest of an analysis's figures are in the report.
 const MOST_FIGURES: usize = 12;
 const OUTPUT_LINES: usize = 6;
+/// The rest are in summary.json, junit.xml and the report.
+const MOST_FAILURES: usize = 10;
+const LONGEST_COMMAND: usize = 100;
 
 /// All of it. `awaited` are the nodes whose output the user is waiting for.
 pub(crate) fn whole(summary: &Summary, folder: &RunFolder, awaited: &[&str]) -> String {
@@ -33,6 +36,7 @@ pub(crate) fn whole(summary: &Summary, folder: &RunFolder, awaited: &[&str]) -> 
             .map(|(name, value)| vec![format!("  {name}"), value]),
     );
     text += "\n";
+    text += &checks(summary);
     for verdict in summary.expectations.iter().filter(|verdict| verdict.passed) {
         let _ = writeln!(text, "{GOOD}ok{GOOD:#}      {}  ({})", plain(&verdict.expect), plain(&verdict.explanation()));
     }
@@ -44,16 +48,47 @@ pub(crate) fn whole(summary: &Summary, folder: &RunFolder, awaited: &[&str]) -> 
 
 /// Only what went wrong.
 pub(crate) fn trouble(summary: &Summary) -> String {
-    let mut text = String::new();
+    let mut text: String = summary.failures.iter().take(MOST_FAILURES).map(failure).collect();
+    if let Some(more) = summary.failures.len().checked_sub(MOST_FAILURES).filter(|more| *more > 0) {
+        let _ = writeln!(text, "{BAD}FAILED{BAD:#}  {more} more, which summary.json lists");
+    }
     for verdict in summary.expectations.iter().filter(|verdict| !verdict.passed) {
         let _ = writeln!(text, "{BAD}FAILED{BAD:#}  {}  ({})", plain(&verdict.expect), plain(&verdict.explanation()));
     }
-    for failure in &summary.failures {
-        let what = plain(&format!("{}: `{}` {}", failure.name, failure.command.trim(), failure.reason));
-        let _ = write!(text, "{BAD}FAILED{BAD:#}  {what}\n{}", indented(&failure.log_tail));
-    }
     summary.warnings.iter().for_each(|sentence| text += &(warning(sentence) + "\n"));
     text
+}
+
+/// A line for each service and each step.
+fn checks(summary: &Summary) -> String {
+    let all = || {
+        summary.services.iter().map(|check| ("service", check)).chain(summary.steps.iter().map(|check| ("step", check)))
+    };
+    let rows = all().map(|(kind, check)| {
+        vec![
+            format!("{kind} {}", check.name),
+            check.seconds.map(span).unwrap_or_default(),
+            check.detail.replace('\n', " "),
+        ]
+    });
+    let line = |((_, check), row): ((_, &CheckResult), &str)| match check.status {
+        CheckStatus::Passed => format!("{GOOD}ok{GOOD:#}      {row}\n"),
+        CheckStatus::Failed => format!("{BAD}failed{BAD:#}  {row}\n"),
+        CheckStatus::Skipped => format!("skipped {row}\n"),
+    };
+    all().zip(table(rows).lines()).map(line).collect()
+}
+
+/// The reason, the last lines, and only then as much of the command as tells which it was.
+fn failure(failure: &Failure) -> String {
+    let command = failure.command.trim();
+    let beginning: String = command.lines().next().unwrap_or_default().chars().take(LONGEST_COMMAND).collect();
+    let command = match beginning.len() {
+        0 => String::new(),
+        shown if shown < command.len() => format!("  in: {} ...\n", plain(beginning.trim_end_matches([' ', '\\']))),
+        _ => format!("  in: {}\n", plain(command)),
+    };
+    format!("{BAD}FAILED{BAD:#}  {}\n{}{command}", plain(&failure.headline()), indented(&failure.log_tail))
 }
 
 /// A path as short as it is from here.
@@ -64,7 +99,10 @@ pub(crate) fn shown(path: &Path) -> String {
 }
 
 fn indented(text: &str) -> String {
-    plain(text).lines().map(|line| format!("  | {line}").trim_end().to_owned() + "\n").collect()
+    plain(&anstream::adapter::strip_str(text).to_string())
+        .lines()
+        .map(|line| format!("  | {line}").trim_end().to_owned() + "\n")
+        .collect()
 }
 
 fn network_rows(summary: &Summary) -> [(String, String); 4] {
@@ -98,8 +136,12 @@ fn network_rows(summary: &Summary) -> [(String, String); 4] {
 fn own_rows(summary: &Summary) -> Vec<(String, String)> {
     let built_in = Measured::default().into_metrics();
     let is_scalar = |value: &Value| !(value.is_object() || value.is_array());
+    // `services` and `steps` hold only tables, and so give no row.
+    let is_own = |(name, value): &(&String, &Value)| {
+        !built_in.contains_key(*name) && (*name != "commands" || value.get("by_group").is_none())
+    };
     let mut rows = Vec::new();
-    for (name, value) in summary.metrics.iter().filter(|(name, _)| !built_in.contains_key(*name)) {
+    for (name, value) in summary.metrics.iter().filter(is_own) {
         let figures = value.as_object().into_iter().flatten().filter(|(_, value)| is_scalar(value)).take(MOST_FIGURES);
         rows.extend(figures.map(|(key, value)| (format!("{name}.{key}"), brief(value))));
         rows.extend(is_scalar(value).then(|| (name.clone(), brief(value))));

@@ -4,17 +4,16 @@ use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::os::fd::{AsFd, OwnedFd};
 
-use rtnetlink::packet_route::address::{AddressAttribute, AddressHeaderFlags, AddressMessage};
-use rtnetlink::packet_route::link::LinkAttribute;
-use rtnetlink::packet_route::neighbour::{NeighbourAttribute, NeighbourFlags, NeighbourMessage, NeighbourState};
-use rtnetlink::packet_route::route::{RouteAttribute, RouteFlags, RouteMessage, RouteProtocol, RouteScope, RouteType};
-use rtnetlink::packet_route::rule::{RuleAction, RuleAttribute, RuleMessage};
-use rtnetlink::packet_route::tc::{TcAttribute, TcHandle, TcMessage};
-use rtnetlink::packet_route::{AddressFamily, RouteNetlinkMessage as Message};
-use rtnetlink::{LinkMessageBuilder, LinkUnspec};
+use netlink_packet_route::address::{AddressAttribute, AddressHeaderFlags, AddressMessage};
+use netlink_packet_route::link::{LinkAttribute, LinkFlags, LinkMessage};
+use netlink_packet_route::neighbour::{NeighbourAttribute, NeighbourFlags, NeighbourMessage, NeighbourState};
+use netlink_packet_route::route::{RouteAttribute, RouteFlags, RouteMessage, RouteProtocol, RouteScope, RouteType};
+use netlink_packet_route::rule::{RuleAction, RuleAttribute, RuleMessage};
+use netlink_packet_route::tc::{TcAttribute, TcHandle, TcMessage};
+use netlink_packet_route::{AddressFamily, RouteNetlinkMessage as Message};
 
+use super::addressing::{Addressing, Peer, Reachability};
 use super::netlink::Netlink;
-use super::{Addressing, Peer, Reachability};
 
 const LOOPBACK: u32 = 1;
 const MAIN_TABLE: u8 = 254;
@@ -24,13 +23,14 @@ pub struct Interface {
     netlink: Netlink,
     index: u32,
     has_ipv6: bool,
+    has_carrier: bool,
 }
 
 impl Interface {
     /// Takes over the new device with this index in this thread's namespace.
     pub(super) fn adopt(index: u32, has_ipv6: bool) -> io::Result<Self> {
-        let interface = Self { netlink: Netlink::open()?, index, has_ipv6 };
-        interface.netlink.set(Message::SetLink(LinkUnspec::new_with_index(LOOPBACK).up().build()))?;
+        let interface = Self { netlink: Netlink::open()?, index, has_ipv6, has_carrier: true };
+        interface.netlink.set(Message::SetLink(link(LOOPBACK, Some(true), [])))?;
         // A TAP never makes its queueing discipline hold a frame, so one would only cost time and memory.
         let mut no_queue = TcMessage::with_index(index as i32);
         no_queue.header.parent = TcHandle::ROOT;
@@ -44,30 +44,37 @@ impl Interface {
         crate::sys::namespace_of(self.netlink.as_fd())
     }
 
-    /// Gives or takes the carrier.
-    pub fn set_carrier(&self, on: bool) -> io::Result<()> {
-        self.netlink.set(Message::SetLink(self.link().carrier(on).build()))?;
-        // The kernel may hold the news back from programs for a second, unless somebody asks about the link.
-        self.netlink.get(Message::GetLink(self.link().build())).map(drop)
+    pub fn has_carrier(&self) -> bool {
+        self.has_carrier
+    }
+
+    pub fn set_carrier(&mut self, on: bool) -> io::Result<()> {
+        self.has_carrier = on;
+        self.netlink.set(Message::SetLink(link(self.index, None, [LinkAttribute::Carrier(on.into())])))?;
+        // The kernel may hold the change back from programs for a second, unless somebody asks about the link.
+        self.netlink.get(Message::GetLink(link(self.index, None, []))).map(drop)
     }
 
     /// How many frames the node sent that its TAP has dropped: its queue was full, or it had no carrier.
     pub fn dropped(&self) -> io::Result<u64> {
-        let Message::NewLink(link) = self.netlink.get(Message::GetLink(self.link().build()))? else { return Ok(0) };
+        let Message::NewLink(link) = self.netlink.get(Message::GetLink(link(self.index, None, [])))? else {
+            return Ok(0);
+        };
         let counted =
             |attribute| if let LinkAttribute::Stats64(stats) = attribute { Some(stats.tx_dropped) } else { None };
         Ok(link.attributes.into_iter().find_map(counted).unwrap_or(0))
     }
 
     /// Sets the interface up afresh, as a reboot would: taking it down flushes the routes and neighbours.
-    pub fn reset(&self, addressing: &Addressing, own: &Peer) -> io::Result<()> {
-        self.netlink.set(Message::SetLink(self.link().down().carrier(true).build()))?;
+    pub fn reset(&mut self, addressing: &Addressing, own: &Peer) -> io::Result<()> {
+        self.netlink.set(Message::SetLink(link(self.index, Some(false), [LinkAttribute::Carrier(1)])))?;
+        self.has_carrier = true;
         self.configure(addressing, own)?;
         self.await_addresses(own)
     }
 
     pub(super) fn configure(&self, addressing: &Addressing, own: &Peer) -> io::Result<()> {
-        self.netlink.set(Message::SetLink(self.link().address(own.mac.into()).up().build()))?;
+        self.netlink.set(Message::SetLink(link(self.index, Some(true), [LinkAttribute::Address(own.mac.into())])))?;
         let is_on_link = matches!(addressing.reachability, Reachability::OnLink { .. });
         for (ip, on_link_prefix, host_prefix) in
             [(own.ipv4.into(), addressing.ipv4_prefix, 32), (own.ipv6.into(), addressing.ipv6_prefix, 128)]
@@ -108,10 +115,6 @@ impl Interface {
             std::thread::sleep(std::time::Duration::from_micros(200));
         }
         Err(io::ErrorKind::TimedOut.into())
-    }
-
-    fn link(&self) -> LinkMessageBuilder<LinkUnspec> {
-        LinkUnspec::new_with_index(self.index)
     }
 
     /// The address family of `ip`, unless the host has switched it off.
@@ -178,4 +181,14 @@ impl Interface {
         ];
         let _ = self.netlink.set(Message::NewRule(rule));
     }
+}
+
+/// A message about a link, which also takes it up or down if `up` is given.
+fn link<const N: usize>(index: u32, up: Option<bool>, attributes: [LinkAttribute; N]) -> LinkMessage {
+    let mut message = LinkMessage::default();
+    message.header.index = index;
+    message.header.change_mask.set(LinkFlags::Up, up.is_some());
+    message.header.flags.set(LinkFlags::Up, up == Some(true));
+    message.attributes = attributes.into();
+    message
 }

@@ -1,10 +1,10 @@
 //! Making the nodes' networks: an anonymous namespace with a TAP device for each.
 
+mod addressing;
 mod interface;
 mod netlink;
 
 use std::fs;
-use std::net::{Ipv4Addr, Ipv6Addr};
 use std::os::fd::OwnedFd;
 use std::path::Path;
 use std::sync::LazyLock;
@@ -13,18 +13,18 @@ use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::sched::{CloneFlags, unshare};
 use nix::sys::statvfs::{FsFlags, statvfs};
 
+pub use self::addressing::{Addressing, Peer, Reachability};
 pub use self::interface::Interface;
-use crate::error::Attempt;
+use crate::error::Context;
 use crate::ports::Framing;
-use crate::process::mounts;
-use crate::{HostError, privilege, sys};
+use crate::{HostError, credentials, mounts, sys};
 
 /// The name of each node's interface.
 pub const INTERFACE: &str = "eth0";
 
 const SYSCTLS: &str = "/proc/sys/net";
 const CAP_NET_RAW: u32 = 13;
-static HAS_RAW_SOCKETS: LazyLock<bool> = LazyLock::new(|| privilege::has_capability(CAP_NET_RAW));
+static HAS_RAW_SOCKETS: LazyLock<bool> = LazyLock::new(|| credentials::has_capability(CAP_NET_RAW));
 const NODES_A_PROC: usize = 100;
 
 /// A new namespace copies some of these from the host, so each is set. `default` reaches the TAP, which comes later.
@@ -45,40 +45,6 @@ const IPV6_SETTINGS: [(&str, &str); 5] = [
     ("ipv6/conf/default/addr_gen_mode", "0"),
     ("ipv6/icmp/ratemask", "\n"),
 ];
-
-/// Something with addresses: a node, or the virtual gateway.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[allow(missing_docs)]
-pub struct Peer {
-    pub mac: [u8; 6],
-    pub ipv4: Ipv4Addr,
-    pub ipv6: Ipv6Addr,
-}
-
-/// What all nodes' networks have in common.
-#[derive(Clone, Debug)]
-pub struct Addressing {
-    /// The prefix length of the IPv4 network.
-    pub ipv4_prefix: u8,
-    /// That of the IPv6 network.
-    pub ipv6_prefix: u8,
-    /// The IPv4 network's broadcast address.
-    pub broadcast: Ipv4Addr,
-    /// How a node finds the others.
-    pub reachability: Reachability,
-}
-
-/// How a node finds the others.
-#[derive(Clone, Debug)]
-pub enum Reachability {
-    /// It has host addresses, and sends everything to this gateway.
-    Gateway(Peer),
-    /// The whole network is on its link.
-    OnLink {
-        /// The peers that it knows without ARP or neighbour discovery.
-        known: Vec<Peer>,
-    },
-}
 
 /// Whether the kernel has IPv6 at all. Where a sysctl switches it off for the host, nodes still have it.
 pub fn has_ipv6() -> bool {
@@ -126,7 +92,7 @@ fn create_share(
         }
         unshare(CloneFlags::CLONE_NEWNET).to("make a network namespace")?;
         set_sysctls(has_ipv6)?;
-        let tap = sys::open_tap(INTERFACE, framing).to("make a TAP device")?;
+        let tap = sys::open_tap(INTERFACE, framing == Framing::Offloaded).to("make a TAP device")?;
         fcntl(&tap, FcntlArg::F_SETFL(OFlag::O_NONBLOCK)).to("set up a TAP device")?;
         let index = nix::net::if_::if_nametoindex(INTERFACE).to("find a new TAP device")?;
         let interface = Interface::adopt(index, has_ipv6).to("bring up a node's loopback")?;

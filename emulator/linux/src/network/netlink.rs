@@ -1,13 +1,13 @@
-//! A blocking conversation with one namespace's rtnetlink. Nodes are made on plain threads, each of which sits in
-//! one namespace after another, so this uses the crate's messages and not its asynchronous handle.
+//! Blocking requests to one namespace's rtnetlink. Nodes are made on plain threads, each of which sits in one namespace
+//! after another.
 
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 
-use rtnetlink::packet_core::{NLM_F_ACK, NLM_F_CREATE, NLM_F_REPLACE, NLM_F_REQUEST, NetlinkMessage, NetlinkPayload};
-use rtnetlink::packet_route::RouteNetlinkMessage as Message;
-use rtnetlink::sys::Socket;
-use rtnetlink::sys::protocols::NETLINK_ROUTE;
+use netlink_packet_core::{NLM_F_ACK, NLM_F_CREATE, NLM_F_REPLACE, NLM_F_REQUEST, NetlinkMessage, NetlinkPayload};
+use netlink_packet_route::RouteNetlinkMessage as Message;
+use netlink_sys::Socket;
+use netlink_sys::protocols::NETLINK_ROUTE;
 
 pub(super) struct Netlink(Socket);
 

@@ -1,4 +1,4 @@
-//! The path that every kernel and container has.
+//! The back end that every kernel and container has.
 
 use std::io;
 use std::os::fd::OwnedFd;
@@ -9,32 +9,32 @@ use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTime
 use nix::sys::timerfd::{ClockId, Expiration, TimerFd, TimerFlags, TimerSetTimeFlags};
 use nix::unistd::{read, write};
 
-use super::{Batch, Bell, Framing, Path, Ports};
+use super::{Backend, Batch, Framing, Ports, Waker};
 
-const BELL: u64 = u64::MAX;
+const WAKER: u64 = u64::MAX;
 const TIMER: u64 = u64::MAX - 1;
 
-pub(super) struct Polled {
+pub(super) struct EpollPorts {
     taps: Vec<OwnedFd>,
     epoll: Epoll,
     events: Vec<EpollEvent>,
-    bell: Bell,
+    waker: Waker,
     /// epoll's own time-out counts milliseconds.
     timer: TimerFd,
     armed_for: Option<Instant>,
 }
 
-impl Polled {
-    pub fn new(taps: Vec<OwnedFd>, framing: Framing, bell: Bell) -> io::Result<Self> {
+impl EpollPorts {
+    pub fn new(taps: Vec<OwnedFd>, framing: Framing, waker: Waker) -> io::Result<Self> {
         let epoll = Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?;
         let timer = TimerFd::new(ClockId::CLOCK_MONOTONIC, TimerFlags::TFD_CLOEXEC | TimerFlags::TFD_NONBLOCK)?;
         // On the edge, so that it need not be read after it fires.
         epoll.add(&timer, EpollEvent::new(EpollFlags::EPOLLIN | EpollFlags::EPOLLET, TIMER))?;
-        epoll.add(&*bell.0, EpollEvent::new(EpollFlags::EPOLLIN, BELL))?;
+        epoll.add(&*waker.0, EpollEvent::new(EpollFlags::EPOLLIN, WAKER))?;
         for (port, tap) in (0..).zip(&taps) {
             epoll.add(tap, EpollEvent::new(EpollFlags::EPOLLIN, port))?;
         }
-        Ok(Self { taps, epoll, events: vec![EpollEvent::empty(); framing.batch()], bell, timer, armed_for: None })
+        Ok(Self { taps, epoll, events: vec![EpollEvent::empty(); framing.batch()], waker, timer, armed_for: None })
     }
 
     fn timeout(&mut self, deadline: Instant) -> io::Result<EpollTimeout> {
@@ -51,9 +51,9 @@ impl Polled {
     }
 }
 
-impl Ports for Polled {
-    fn path(&self) -> Path {
-        Path::Epoll
+impl Ports for EpollPorts {
+    fn backend(&self) -> Backend {
+        Backend::Epoll
     }
 
     fn receive(&mut self, batch: &mut Batch, deadline: Instant) -> io::Result<bool> {
@@ -62,13 +62,13 @@ impl Ports for Polled {
             Err(Errno::EINTR) => 0,
             result => result?,
         };
-        let mut rang = false;
+        let mut is_woken = false;
         for (at, event) in self.events[..ready].iter().enumerate() {
             match event.data() {
                 TIMER => self.armed_for = None,
-                BELL => {
-                    self.bell.hush();
-                    rang = true;
+                WAKER => {
+                    self.waker.reset();
+                    is_woken = true;
                 }
                 port => {
                     let tap = &self.taps[port as usize];
@@ -86,7 +86,7 @@ impl Ports for Polled {
                 }
             }
         }
-        Ok(rang)
+        Ok(is_woken)
     }
 
     fn send(&mut self, batch: &Batch, refused: &mut Vec<usize>) -> io::Result<()> {

@@ -41,16 +41,16 @@ impl Framing {
     }
 }
 
-/// A way to the kernel.
+/// The system calls by which frames are read and written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Path {
+pub enum Backend {
     /// Multishot reads into provided buffers, and batched writes. It needs Linux 6.7.
     IoUring,
     /// A system call for each frame. It works everywhere.
     Epoll,
 }
 
-impl Path {
+impl Backend {
     /// Its name in a summary.
     pub fn name(self) -> &'static str {
         match self {
@@ -69,7 +69,6 @@ pub struct Batch {
 }
 
 impl Batch {
-    /// An empty one.
     pub fn new(framing: Framing) -> Self {
         Self {
             framing,
@@ -84,7 +83,6 @@ impl Batch {
         self.commit(port, frame.len());
     }
 
-    /// The frames in order.
     pub fn iter(&self) -> impl Iterator<Item = (usize, &[u8])> {
         let mut start = 0;
         self.frames.iter().map(move |&(port, end)| {
@@ -92,17 +90,14 @@ impl Batch {
         })
     }
 
-    /// How many frames it has.
     pub fn len(&self) -> usize {
         self.frames.len()
     }
 
-    /// Whether it has none.
     pub fn is_empty(&self) -> bool {
         self.frames.is_empty()
     }
 
-    /// Empties it.
     pub fn clear(&mut self) {
         self.frames.clear();
     }
@@ -128,47 +123,49 @@ impl Batch {
 
 /// Wakes [`Ports::receive`] from another thread.
 #[derive(Clone)]
-pub struct Bell(Arc<EventFd>);
+pub struct Waker(Arc<EventFd>);
 
-impl Bell {
-    /// A silent bell.
+impl Waker {
     pub fn new() -> io::Result<Self> {
         Ok(Self(Arc::new(EventFd::from_flags(EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK)?)))
     }
 
-    /// Rings it.
-    pub fn ring(&self) {
-        // It fails only when the count is about to overflow, and then it is ringing already.
+    pub fn wake(&self) {
+        // It fails only when the count is about to overflow, and then a wake-up is pending already.
         let _ = self.0.write(1);
     }
 
-    fn hush(&self) {
+    fn reset(&self) {
         let _ = self.0.read();
     }
 }
 
 /// All nodes' TAPs, for the one thread that opened them. A port whose device is deleted falls silent.
 pub trait Ports {
-    /// Which way they take.
-    fn path(&self) -> Path;
+    fn backend(&self) -> Backend;
 
     /// Fills the empty `batch` with waiting frames, taking from the ports in turn. If none waits, sleeps until one
-    /// comes, the bell rings or `deadline` passes. Returns whether the bell rang.
+    /// comes, the waker is used or `deadline` passes. Returns whether the waker was used.
     fn receive(&mut self, batch: &mut Batch, deadline: Instant) -> io::Result<bool>;
 
     /// Writes all frames, and adds the place in the batch of each that its device refuses to `refused`.
     fn send(&mut self, batch: &Batch, refused: &mut Vec<usize>) -> io::Result<()>;
 }
 
-/// Opens the TAPs for this thread by the given path, or with `None` by the best that the kernel allows.
-pub fn open(taps: Vec<OwnedFd>, framing: Framing, bell: Bell, path: Option<Path>) -> io::Result<Box<dyn Ports>> {
+/// Opens the TAPs for this thread with the given back end, or with `None` by the best that the kernel allows.
+pub fn open(
+    taps: Vec<OwnedFd>,
+    framing: Framing,
+    waker: Waker,
+    backend: Option<Backend>,
+) -> io::Result<Box<dyn Ports>> {
     crate::sys::prefer_this_thread();
-    if path != Some(Path::Epoll) {
-        match uring::Uring::new(&taps, framing, bell.clone()) {
+    if backend != Some(Backend::Epoll) {
+        match uring::UringPorts::new(&taps, framing, waker.clone()) {
             Ok(ports) => return Ok(Box::new(ports)),
-            Err(error) if path.is_some() => return Err(error),
+            Err(error) if backend.is_some() => return Err(error),
             Err(_) => {}
         }
     }
-    Ok(Box::new(epoll::Polled::new(taps, framing, bell)?))
+    Ok(Box::new(epoll::EpollPorts::new(taps, framing, waker)?))
 }

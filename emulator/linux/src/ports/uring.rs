@@ -1,4 +1,4 @@
-//! The fast path: one multishot read for each TAP into a shared ring of buffers, and one system call for each batch.
+//! The fast back end: one multishot read for each TAP into a shared ring of buffers, and one system call for each batch.
 
 use std::io;
 use std::os::fd::{AsRawFd, OwnedFd};
@@ -9,19 +9,19 @@ use io_uring::{EnterFlags, IoUring, Probe, cqueue, opcode, squeue};
 use nix::libc;
 
 use super::buffers::Buffers;
-use super::{Batch, Bell, Framing, Path, Ports};
+use super::{Backend, Batch, Framing, Ports, Waker};
 
 /// The kind of request, in the high half of its tag; the low half is a read's port, or a write's place in its batch.
 const READ: u64 = 0;
 const WRITE: u64 = 1 << 32;
-const BELL: u64 = 2 << 32;
+const WAKER: u64 = 2 << 32;
 
-pub(super) struct Uring {
+pub(super) struct UringPorts {
     ring: IoUring,
     buffers: Buffers,
-    bell: Bell,
-    rang: bool,
-    bell_is_armed: bool,
+    waker: Waker,
+    is_woken: bool,
+    waker_is_armed: bool,
     /// Frames that have been read: port, buffer and length.
     ready: Vec<(usize, u16, usize)>,
     /// Ports whose read has ended, mostly for want of buffers.
@@ -34,9 +34,9 @@ pub(super) struct Uring {
     wait_flags: EnterFlags,
 }
 
-impl Uring {
+impl UringPorts {
     /// The ring holds the TAPs open from here on.
-    pub fn new(taps: &[OwnedFd], framing: Framing, bell: Bell) -> io::Result<Self> {
+    pub fn new(taps: &[OwnedFd], framing: Framing, waker: Waker) -> io::Result<Self> {
         let completions = (taps.len() + 4 * framing.batch()) as u32;
         let ring = IoUring::builder()
             .setup_single_issuer()
@@ -54,9 +54,9 @@ impl Uring {
             buffers: Buffers::register(&ring, framing)?,
             wait_flags: if ring.params().is_feature_no_iowait() { EnterFlags::NO_IOWAIT } else { EnterFlags::empty() },
             ring,
-            bell,
-            rang: false,
-            bell_is_armed: false,
+            waker,
+            is_woken: false,
+            waker_is_armed: false,
             ready: Vec::with_capacity(framing.batch()),
             unarmed: (0..taps.len() as u32).collect(),
             last_served: vec![0; taps.len()],
@@ -87,8 +87,8 @@ impl Uring {
             // SAFETY: it names only the registered buffers.
             unsafe { self.push(&read) }?;
         }
-        if !std::mem::replace(&mut self.bell_is_armed, true) {
-            let poll = opcode::PollAdd::new(Fd(self.bell.0.as_raw_fd()), libc::POLLIN as u32).build().user_data(BELL);
+        if !std::mem::replace(&mut self.waker_is_armed, true) {
+            let poll = opcode::PollAdd::new(Fd(self.waker.0.as_raw_fd()), libc::POLLIN as u32).build().user_data(WAKER);
             // SAFETY: it names no memory.
             unsafe { self.push(&poll) }?;
         }
@@ -103,7 +103,7 @@ impl Uring {
                     self.writing -= 1;
                     refused.extend((result < 0).then_some(port as usize));
                 }
-                BELL => (self.rang, self.bell_is_armed) = (true, false),
+                WAKER => (self.is_woken, self.waker_is_armed) = (true, false),
                 _ => {
                     if let Some(id) = cqueue::buffer_select(completion.flags()) {
                         self.ready.push((port as usize, id, result.max(0) as usize));
@@ -120,15 +120,16 @@ impl Uring {
     }
 }
 
-impl Ports for Uring {
-    fn path(&self) -> Path {
-        Path::IoUring
+impl Ports for UringPorts {
+    fn backend(&self) -> Backend {
+        Backend::IoUring
     }
 
     fn receive(&mut self, batch: &mut Batch, deadline: Instant) -> io::Result<bool> {
         self.arm()?;
         let wait = deadline.saturating_duration_since(Instant::now());
-        let (wanted, wait) = (u32::from(self.ready.is_empty() && !self.rang && !wait.is_zero()), Timespec::from(wait));
+        let (wanted, wait) =
+            (u32::from(self.ready.is_empty() && !self.is_woken && !wait.is_zero()), Timespec::from(wait));
         let (queued, arguments) = (self.ring.submission().len() as u32, SubmitArgs::new().timespec(&wait));
         // Without GETEVENTS a read that has just been armed gives one frame, however many wait.
         let flags = self.wait_flags | EnterFlags::GETEVENTS | EnterFlags::EXT_ARG;
@@ -142,10 +143,10 @@ impl Ports for Uring {
         }
         self.ready.clear();
         self.buffers.publish();
-        if self.rang {
-            self.bell.hush();
+        if self.is_woken {
+            self.waker.reset();
         }
-        Ok(std::mem::take(&mut self.rang))
+        Ok(std::mem::take(&mut self.is_woken))
     }
 
     fn send(&mut self, batch: &Batch, refused: &mut Vec<usize>) -> io::Result<()> {

@@ -1,4 +1,4 @@
-//! Messages with descriptors between the run, the launcher and the keepers.
+//! Messages with descriptors between the run, the launcher and the nodes' inits.
 
 use std::io::{self, IoSlice};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};

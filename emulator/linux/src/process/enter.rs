@@ -10,12 +10,12 @@ use nix::sys::signal::{SigSet, Signal, kill};
 use nix::unistd::Pid;
 
 use crate::HostError;
-use crate::error::Attempt;
+use crate::error::Context;
 
-/// Moves this process into the namespaces and the working folder of the keeper with this process id. Its children are
+/// Moves this process into the namespaces and the working folder of the init with this process id. Its children are
 /// then the node's processes, while they keep its terminal. The process must have only one thread.
-pub fn enter(keeper: u32) -> Result<(), HostError> {
-    let open = |name: &str| File::open(format!("/proc/{keeper}/{name}")).to("find the node's namespaces");
+pub fn enter(init: u32) -> Result<(), HostError> {
+    let open = |name: &str| File::open(format!("/proc/{init}/{name}")).to("find the node's namespaces");
     let identity = |file: io::Result<std::fs::Metadata>| file.map(|file| (file.dev(), file.ino())).ok();
     let (user, folder) = (open("ns/user")?, open("cwd")?);
     let others = ["ns/net", "ns/uts", "ns/pid", "ns/mnt"].into_iter().map(open).collect::<Result<Vec<_>, _>>()?;

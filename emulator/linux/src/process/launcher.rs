@@ -1,4 +1,4 @@
-//! The process that forks the keepers.
+//! The process that forks the nodes' inits.
 
 use std::io;
 use std::os::fd::{AsFd, OwnedFd};
@@ -12,8 +12,10 @@ use nix::unistd::{Pid, setpgid, setsid};
 use serde::{Deserialize, Serialize};
 
 use super::channel::Channel;
-use super::{Home, Keeper, News, keeper};
-use crate::error::Attempt;
+use super::handle::Init;
+use super::init;
+use super::messages::{InitConfig, InitEvent};
+use crate::error::Context;
 use crate::{HostError, sys};
 
 /// A program that uses [`Launcher`] calls [`serve_as_launcher`] when this is its first argument.
@@ -27,14 +29,14 @@ pub enum Session {
     /// One for all of them, so that together they weigh as much as the frame loop, however many they are.
     #[default]
     Own,
-    /// The run's, for one of many runs in a session. With a session each, the nodes would starve the frame loops.
+    /// The run's, for one of many runs in a session. With a session each, the nodes would take the processor from the frame loops.
     Shared,
 }
 
 #[derive(Serialize, Deserialize)]
 enum Request {
-    /// With the keeper's socket, and for a node its network namespace.
-    Keep(Home),
+    /// With the init's socket, and for a node its network namespace.
+    StartInit(InitConfig),
     RemoveAtEnd(PathBuf),
 }
 
@@ -55,12 +57,12 @@ impl Launcher {
         Ok(Self { channel: Some(ours), process })
     }
 
-    /// Starts a keeper, which is not [ready](Keeper::ready) yet. It needs a tokio runtime.
-    pub fn keep(&self, home: Home, network: Option<OwnedFd>) -> Result<Keeper, HostError> {
+    /// Starts an init, which has not [booted](Init::booted) yet. It needs a tokio runtime.
+    pub fn start_init(&self, config: InitConfig, network: Option<OwnedFd>) -> Result<Init, HostError> {
         let (ours, theirs) = Channel::pair().to("make a socket pair")?;
         let fds: Vec<_> = std::iter::once(theirs.as_fd()).chain(network.as_ref().map(AsFd::as_fd)).collect();
-        let socket = self.request(&Request::Keep(home), &fds).and_then(|()| sys::watch(ours.0));
-        Ok(Keeper(socket.to("start a node's processes")?.into()))
+        let socket = self.request(&Request::StartInit(config), &fds).and_then(|()| sys::watch(ours.0));
+        Ok(Init(socket.to("start a node's processes")?.into()))
     }
 
     /// Has a file removed when the run ends, even by `kill -9`.
@@ -80,7 +82,7 @@ impl Drop for Launcher {
     }
 }
 
-/// The launcher's whole life: it forks keepers until the run closes its standard input.
+/// The launcher's whole life: it forks inits until the run closes its standard input.
 pub fn serve_as_launcher() -> io::Result<()> {
     let channel = Channel(io::stdin().as_fd().try_clone_to_owned()?);
     nix::unistd::dup2_stdin(std::fs::File::open("/dev/null")?)?;
@@ -103,18 +105,17 @@ pub fn serve_as_launcher() -> io::Result<()> {
         let mut fds = fds.into_iter();
         match (request, fds.next().map(Channel), fds.next()) {
             (Request::RemoveAtEnd(path), ..) => leftovers.push(path),
-            (Request::Keep(home), Some(socket), mut network) => {
+            (Request::StartInit(config), Some(socket), mut network) => {
                 let namespaces = CloneFlags::CLONE_NEWPID | CloneFlags::CLONE_NEWNS | CloneFlags::CLONE_NEWUTS;
                 let forked = sys::fork_into(namespaces, || {
                     channel = None;
-                    keeper::serve(&socket, &home, network.take())
+                    init::serve(&socket, &config, network.take())
                 });
                 if let Err(error) = forked {
-                    let errno = error.raw_os_error().unwrap_or_default();
-                    let _ = socket.send(&News::Failed { what: "make a PID namespace".into(), errno }, &[]);
+                    let _ = socket.send(&InitEvent::failed("make a PID namespace", &error), &[]);
                 }
             }
-            (Request::Keep(_), None, _) => {}
+            (Request::StartInit(_), None, _) => {}
         }
     }
     // A run that has ended in order has removed them itself.

@@ -1,11 +1,11 @@
-//! Sightings as pcapng: an interface for each node, a packet for each transmission or drop, and its fate as a comment.
+//! Transmission records as pcapng: an interface for each node, a packet for each transmission or drop, and its fate as a comment.
 
 use std::borrow::Cow;
 use std::sync::Arc;
 use std::time::Duration;
 
 use hoptap_scenario::Names;
-use hoptap_world::{NodeId, Sighting, Time};
+use hoptap_world::{Interfaces, NodeId, Time, TransmissionRecord};
 use pcap_file::pcapng::blocks::enhanced_packet::{EnhancedPacketBlock, EnhancedPacketOption};
 use pcap_file::pcapng::blocks::interface_description::{
     InterfaceDescriptionBlock, InterfaceDescriptionOption as Describe, InterfaceTsResolution,
@@ -31,7 +31,7 @@ pub(super) struct Encoder {
 
 impl Encoder {
     /// Begins with the header.
-    pub fn new(names: Arc<Names>, nodes: usize) -> Self {
+    pub fn new(names: Arc<Names>, interfaces: &Interfaces) -> Self {
         let program = SectionHeaderOption::UserApplication(concat!("hoptap ", env!("CARGO_PKG_VERSION")).into());
         // Wireshark takes no other byte order from a pipe.
         let endianness = Endianness::native();
@@ -39,14 +39,15 @@ impl Encoder {
         let writer = PcapNgWriter::with_section_header(Vec::new(), section).expect(VALID);
         let mut encoder = Self { writer, names: names.clone() };
         let mut records = Vec::new();
-        for node in NodeId::all(nodes) {
+        for node in NodeId::all(names.count()) {
+            let interface = interfaces.of(node);
             let name = Cow::from(names.of(node));
             let nanoseconds = Describe::IfTsResol(InterfaceTsResolution::new(false, 9).expect(VALID));
             let options = vec![Describe::IfName(name.clone()), nanoseconds];
             encoder.write(InterfaceDescriptionBlock { linktype: DataLink::ETHERNET, snaplen: 65_535, options });
-            records.push(Record::Ipv4(Ipv4Record { ip_addr: node.ipv4(), names: vec![name.clone()] }));
-            records.push(Record::Ipv6(Ipv6Record { ip_addr: node.ipv6(), names: vec![name.clone()] }));
-            records.push(Record::Ipv6(Ipv6Record { ip_addr: node.link_local(), names: vec![name] }));
+            records.push(Record::Ipv4(Ipv4Record { ip_addr: interface.ipv4(), names: vec![name.clone()] }));
+            records.push(Record::Ipv6(Ipv6Record { ip_addr: interface.ipv6(), names: vec![name.clone()] }));
+            records.push(Record::Ipv6(Ipv6Record { ip_addr: interface.link_local(), names: vec![name] }));
         }
         encoder.write(NameResolutionBlock { records, options: Vec::new() });
         encoder
@@ -57,17 +58,17 @@ impl Encoder {
     }
 
     /// `missed` is how many packets were left out since the last one.
-    pub fn packet(&mut self, sighting: &Sighting, missed: u64) {
+    pub fn packet(&mut self, record: &TransmissionRecord, missed: u64) {
         let options = [
-            sighting.sent.then_some(EnhancedPacketOption::Flags(OUTBOUND)),
+            record.sent.then_some(EnhancedPacketOption::Flags(OUTBOUND)),
             (missed > 0).then_some(EnhancedPacketOption::DropCount(missed)),
-            self.fate(sighting).map(|fate| EnhancedPacketOption::Common(CommonOption::Comment(fate.into()))),
+            self.fate(record).map(|fate| EnhancedPacketOption::Common(CommonOption::Comment(fate.into()))),
         ];
         self.write(EnhancedPacketBlock {
-            interface_id: sighting.from.0.into(),
-            timestamp: Duration::from_nanos(sighting.at.0),
-            original_len: sighting.frame.len() as u32,
-            data: sighting.frame.into(),
+            interface_id: record.from.0.into(),
+            timestamp: Duration::from_nanos(record.at.0),
+            original_len: record.frame.len() as u32,
+            data: record.frame.into(),
             options: options.into_iter().flatten().collect(),
         });
     }
@@ -78,12 +79,12 @@ impl Encoder {
         self.write(InterfaceStatisticsBlock { interface_id: 0, timestamp: Duration::from_nanos(at.0), options });
     }
 
-    fn fate(&self, sighting: &Sighting) -> Option<String> {
-        let toward = || sighting.to.map(|to| format!(" (to {})", self.names.of(to))).unwrap_or_default();
-        match (sighting.dropped, sighting.missed_by) {
-            (Some(reason), _) if sighting.sent => Some(format!("dropped: {}{}", reason.name(), toward())),
+    fn fate(&self, record: &TransmissionRecord) -> Option<String> {
+        let toward = || record.to.map(|to| format!(" (to {})", self.names.of(to))).unwrap_or_default();
+        match (record.dropped, record.missed_by) {
+            (Some(reason), _) if record.sent => Some(format!("dropped: {}{}", reason.name(), toward())),
             (Some(reason), _) => Some(format!("dropped: {}{}, not a transmission", reason.name(), toward())),
-            (None, []) => sighting.retried.then(|| format!("lost{}, and sent again", toward())),
+            (None, []) => record.retried.then(|| format!("lost{}, and sent again", toward())),
             (None, missed_by) => {
                 let names: Vec<_> = missed_by.iter().take(MOST_NAMED).map(|node| self.names.of(*node)).collect();
                 let more = if missed_by.len() > MOST_NAMED { " and others" } else { "" };

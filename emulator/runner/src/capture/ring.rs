@@ -1,9 +1,9 @@
-//! The ring of bytes through which sightings leave the frame loop. It never waits: what does not fit is counted.
+//! The ring of bytes through which records leave the frame loop. It never waits: what does not fit is counted.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-use hoptap_world::{NodeId, Reason, Sighting, Time};
+use hoptap_world::{NodeId, Reason, Time, TransmissionRecord};
 use rtrb::{Consumer, Producer, RingBuffer};
 
 /// A tenth of a second of small frames at the loop's full speed. Its pages are touched only while somebody captures.
@@ -19,36 +19,44 @@ pub(super) struct Shared {
 }
 
 /// The frame loop's end.
-pub(crate) struct Tap {
+pub(crate) struct CaptureProducer {
     ring: Producer<u8>,
     shared: Arc<Shared>,
-    record: Vec<u8>,
+    bytes: Vec<u8>,
 }
 
 /// The capture thread's end.
-pub(super) struct Drain {
+pub(super) struct CaptureConsumer {
     ring: Consumer<u8>,
     frame: Vec<u8>,
     listeners: Vec<NodeId>,
 }
 
-pub(super) fn open(shared: Arc<Shared>) -> (Tap, Drain) {
+pub(super) fn open(shared: Arc<Shared>) -> (CaptureProducer, CaptureConsumer) {
     let (producer, consumer) = RingBuffer::new(CAPACITY);
     (
-        Tap { ring: producer, shared, record: Vec::new() },
-        Drain { ring: consumer, frame: Vec::new(), listeners: Vec::new() },
+        CaptureProducer { ring: producer, shared, bytes: Vec::new() },
+        CaptureConsumer { ring: consumer, frame: Vec::new(), listeners: Vec::new() },
     )
 }
 
-impl Tap {
+impl CaptureProducer {
+    #[cfg(test)]
+    pub fn unwatched() -> Self {
+        open(Arc::default()).0
+    }
+
     #[inline]
-    pub fn record(&mut self, sighting: &Sighting) {
+    pub fn record(&mut self, record: &TransmissionRecord) {
         if self.shared.is_watched.load(Relaxed) {
-            self.push(sighting);
+            self.push(record);
         }
     }
 
-    fn push(&mut self, &Sighting { at, from, to, frame, sent, dropped, retried, heard_by, missed_by }: &Sighting) {
+    fn push(
+        &mut self,
+        &TransmissionRecord { at, from, to, frame, sent, dropped, retried, heard_by, missed_by }: &TransmissionRecord,
+    ) {
         let fields = [
             from.0,
             to.map_or(NOBODY, |to| to.0),
@@ -59,24 +67,24 @@ impl Tap {
             missed_by.len() as u16,
             frame.len() as u16,
         ];
-        self.record.clear();
-        self.record.extend(at.0.to_ne_bytes());
-        self.record.extend(fields.map(u16::to_ne_bytes).as_flattened());
-        self.record.extend(heard_by.iter().chain(missed_by).flat_map(|node| node.0.to_ne_bytes()));
-        self.record.extend(frame);
-        if self.ring.push_entire_slice(&self.record).is_err() {
+        self.bytes.clear();
+        self.bytes.extend(at.0.to_ne_bytes());
+        self.bytes.extend(fields.map(u16::to_ne_bytes).as_flattened());
+        self.bytes.extend(heard_by.iter().chain(missed_by).flat_map(|node| node.0.to_ne_bytes()));
+        self.bytes.extend(frame);
+        if self.ring.push_entire_slice(&self.bytes).is_err() {
             self.shared.overflowed.fetch_add(1, Relaxed);
         }
     }
 }
 
-impl Drain {
+impl CaptureConsumer {
     /// Whether the frame loop has ended.
     pub fn is_abandoned(&self) -> bool {
         self.ring.is_abandoned()
     }
 
-    pub fn pop(&mut self) -> Option<Sighting<'_>> {
+    pub fn pop(&mut self) -> Option<TransmissionRecord<'_>> {
         let mut head = [0; HEAD];
         self.ring.pop_entire_slice(&mut head).ok()?;
         let (at, fields) = head.split_first_chunk::<8>()?;
@@ -88,7 +96,7 @@ impl Drain {
         self.listeners.clear();
         self.listeners.extend(self.frame[..listeners].as_chunks().0.iter().map(|id| NodeId(u16::from_ne_bytes(*id))));
         let (heard_by, missed_by) = self.listeners.split_at(heard.into());
-        Some(Sighting {
+        Some(TransmissionRecord {
             at: Time(u64::from_ne_bytes(*at)),
             from: NodeId(from),
             to: (to != NOBODY).then_some(NodeId(to)),

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use std::os::unix::net::UnixStream;
 use std::time::{Duration, Instant};
 
-use hoptap_world::{NodeId, Sighting, Time};
+use hoptap_world::{NodeId, Time, TransmissionRecord};
 use nix::sys::socket::{setsockopt, sockopt::SndBuf};
 
 use super::POLL;
@@ -15,13 +15,13 @@ use super::pcapng::Encoder;
 /// How much may wait for a live reader before packets are left out.
 const BACKLOG: usize = 4 << 20;
 /// How long a live reader gets to take the rest at the end of the run.
-const LAST_CALL: Duration = Duration::from_secs(1);
+const DRAIN_TIMEOUT: Duration = Duration::from_secs(1);
 /// A reader's socket holds this much during the run. The rest of what the kernel allows is kept for the closing block.
 const SOCKET_BUFFER: usize = 64 << 10;
 /// Room for the closing block.
 const CLOSING: u64 = 64;
 
-pub(super) enum Outlet {
+pub(super) enum Destination {
     /// With the most bytes that it may take.
     File(File, u64),
     Reader(UnixStream),
@@ -29,7 +29,7 @@ pub(super) enum Outlet {
 
 pub(super) struct Sink {
     encoder: Encoder,
-    outlet: Outlet,
+    destination: Destination,
     /// By node; empty for all.
     wanted: Vec<bool>,
     written: u64,
@@ -44,15 +44,15 @@ pub(super) struct Sink {
 }
 
 impl Sink {
-    pub fn new(encoder: Encoder, outlet: Outlet, chosen: &[NodeId], nodes: usize) -> Self {
+    pub fn new(encoder: Encoder, destination: Destination, chosen: &[NodeId], nodes: usize) -> Self {
         let mut wanted = vec![false; if chosen.is_empty() { 0 } else { nodes }];
         chosen.iter().for_each(|&node| wanted[node] = true);
-        if let Outlet::Reader(reader) = &outlet {
+        if let Destination::Reader(reader) = &destination {
             let _ = setsockopt(reader, SndBuf, &SOCKET_BUFFER);
         }
         Self {
             encoder,
-            outlet,
+            destination,
             wanted,
             written: 0,
             unwritten: VecDeque::new(),
@@ -64,26 +64,26 @@ impl Sink {
     }
 
     pub fn is_file(&self) -> bool {
-        matches!(self.outlet, Outlet::File(..))
+        matches!(self.destination, Destination::File(..))
     }
 
-    pub fn take(&mut self, sighting: &Sighting) {
-        let mut parties = sighting.to.iter().chain([&sighting.from]).chain(sighting.heard_by).chain(sighting.missed_by);
+    pub fn take(&mut self, record: &TransmissionRecord) {
+        let mut parties = record.to.iter().chain([&record.from]).chain(record.heard_by).chain(record.missed_by);
         if !(self.wanted.is_empty() || parties.any(|&node| self.wanted[node])) {
             return;
         }
-        self.last_seen = sighting.at;
+        self.last_seen = record.at;
         let waiting = self.encoder.bytes().len();
         if self.stopped.is_some() || waiting > BACKLOG {
             return self.miss(1);
         }
         self.unwritten.push_back(self.written + waiting as u64);
-        self.encoder.packet(sighting, std::mem::take(&mut self.gap));
-        if let Outlet::File(_, limit) = self.outlet
+        self.encoder.packet(record, std::mem::take(&mut self.gap));
+        if let Destination::File(_, limit) = self.destination
             && self.written + self.encoder.bytes().len() as u64 + CLOSING > limit
         {
             self.withdraw(self.unwritten.len() - 1);
-            self.stopped = Some(format!("it reached its size limit at {:.3} s", sighting.at.seconds()));
+            self.stopped = Some(format!("it reached its size limit at {:.3} s", record.at.seconds()));
         }
     }
 
@@ -92,15 +92,15 @@ impl Sink {
         self.gap += packets;
     }
 
-    /// Writes what the outlet takes without waiting. A file gets whole blocks, so it is readable after a crash.
+    /// Writes what the destination takes without waiting. A file gets whole blocks, so it is readable after a crash.
     pub fn flush(&mut self) {
         let bytes = self.encoder.bytes();
-        let taken = match &mut self.outlet {
+        let taken = match &mut self.destination {
             _ if bytes.is_empty() => return,
-            Outlet::File(file, _) => {
+            Destination::File(file, _) => {
                 file.write_all(bytes).map(|()| bytes.len()).inspect_err(|_| drop(file.set_len(self.written)))
             }
-            Outlet::Reader(reader) => reader.write(bytes),
+            Destination::Reader(reader) => reader.write(bytes),
         };
         match taken {
             Ok(taken) => {
@@ -120,13 +120,13 @@ impl Sink {
     }
 
     pub fn close(&mut self) {
-        let deadline = Instant::now() + LAST_CALL;
+        let deadline = Instant::now() + DRAIN_TIMEOUT;
         self.flush();
         while !self.encoder.bytes().is_empty() && Instant::now() < deadline {
             std::thread::sleep(POLL);
             self.flush();
         }
-        if let (Outlet::Reader(reader), None) = (&self.outlet, &self.stopped) {
+        if let (Destination::Reader(reader), None) = (&self.destination, &self.stopped) {
             let _ = setsockopt(reader, SndBuf, &BACKLOG);
             self.withdraw(0);
         }

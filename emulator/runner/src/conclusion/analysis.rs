@@ -1,16 +1,16 @@
 //! Running an analysis, and reading what it prints.
 
-use hoptap_linux::process::{Home, Keeper, Launcher, News, Order, describe_exit};
+use hoptap_linux::process::{Init, InitCommand, InitConfig, InitEvent, Job, JobId, JobKind, Launcher, LogClock};
 use hoptap_record::{Failure, Figures, RunFolder};
 use serde_json::Value;
 use tokio::sync::mpsc::UnboundedReceiver;
 
 use crate::RunError;
 use crate::error::Writing;
-use crate::supervisor::Input;
-use crate::supervisor::nodes::log_tail;
+use crate::supervisor::{Input, log_tail};
 
 const LONGEST_OUTPUT: u64 = 64 << 20;
+const MERGED_LOG: &str = "merged.log";
 
 /// What an analysis has given. One that fails may still have printed its figures.
 #[derive(Default)]
@@ -20,14 +20,15 @@ pub(super) struct Analysed {
     pub failure: Option<Failure>,
 }
 
-pub(crate) struct Analyst<'a> {
+pub(crate) struct AnalysisRunner<'a> {
     pub launcher: &'a Launcher,
     pub folder: &'a RunFolder,
+    pub clock: LogClock,
     pub inputs: &'a mut UnboundedReceiver<Input>,
 }
 
-impl Analyst<'_> {
-    /// It runs in the run folder and on the host's network, but under a keeper, so that it cannot outlive hoptap.
+impl AnalysisRunner<'_> {
+    /// It runs in the run folder and on the host's network, but under an init, so that it cannot outlive hoptap.
     pub(super) async fn analyse(
         &mut self,
         name: &str,
@@ -37,14 +38,37 @@ impl Analyst<'_> {
         let output = self.folder.analysis(name);
         std::fs::create_dir_all(&output).writing(&output)?;
         let logs = RunFolder::logs(&output);
-        let home =
-            Home { folder: self.folder.path().to_owned(), logs: logs.clone(), log_limit: LONGEST_OUTPUT, node: None };
-        let keeper = self.launcher.keep(home, None)?;
-        keeper.ready().await?;
-        keeper.order(&Order::Run { id: 0, command: command.into(), environment: environment.into() });
-        let mut reason = self.wait_for(&keeper).await;
-        keeper.order(&Order::Kill);
-        while keeper.news().await.is_some() {}
+        let init = self.launcher.start_init(
+            InitConfig {
+                folder: self.folder.path().to_owned(),
+                shared_logs: logs.clone(),
+                command_logs: output.clone(),
+                log_limit: LONGEST_OUTPUT,
+                node: None,
+            },
+            None,
+        )?;
+        init.booted().await?;
+        tracing::info!("running the analysis {name}");
+        let (command_text, environment, clock) = (command.into(), environment.into(), self.clock);
+        let job = Job {
+            id: JobId(0),
+            kind: JobKind::Plain,
+            command: command_text,
+            environment,
+            log: MERGED_LOG.into(),
+            clock,
+        };
+        let mut reason = match init.send(&InitCommand::Start(job)) {
+            Ok(()) => self.wait_for(&init).await,
+            Err(error) => Some(format!("could not be started: {error}")),
+        };
+        let _ = init.send(&InitCommand::Kill);
+        while init.event().await.is_some() {}
+        // It only gives a failure its lines in order. The two streams are kept.
+        let merged = output.join(MERGED_LOG);
+        let log_tail = log_tail(&merged, 0.0..=f64::INFINITY);
+        let _ = std::fs::remove_file(merged);
 
         let mut analysed = Analysed::default();
         match serde_json::from_slice::<Value>(&std::fs::read(&logs[0]).unwrap_or_default()) {
@@ -61,18 +85,18 @@ impl Analyst<'_> {
             Err(error) => reason = reason.or(Some(format!("did not print one JSON value: {error}"))),
         }
         let name = format!("analysis.{name}");
-        analysed.failure =
-            reason.map(|reason| Failure { name, command: command.into(), reason, log_tail: log_tail(&output) });
+        analysed.failure = reason.map(|reason| Failure { name, command: command.into(), reason, log_tail, case: None });
         Ok(analysed)
     }
 
     /// How the command failed, if it did.
-    async fn wait_for(&mut self, keeper: &Keeper) -> Option<String> {
+    async fn wait_for(&mut self, init: &Init) -> Option<String> {
         loop {
             tokio::select! {
-                news = keeper.news() => match news {
-                    Some(News::Exited { status, signal, .. }) => return describe_exit(status, signal),
-                    Some(News::LogCut(complaint)) => return Some(format!("could not be read: {complaint}")),
+                event = init.event() => match event {
+                    Some(InitEvent::Ended(ended)) => return (!ended.exit.is_success()).then(|| ended.exit.to_string()),
+                    Some(InitEvent::LogCut(complaint)) if !complaint.starts_with(MERGED_LOG) => { return Some(format!("could not be read: {complaint}"));
+                    }
                     Some(_) => {}
                     None => return Some("was killed from outside".into()),
                 },

@@ -1,36 +1,74 @@
-//! `junit.xml`: each expectation and failure as a test case, for CI servers to show.
+//! `junit.xml`: each service, step, expectation and failure as a test case, for CI servers to show.
 
-use hoptap_record::Summary;
+use std::time::Duration;
+
+use hoptap_record::{CheckResult, CheckStatus, Failure, Summary};
 use quick_junit::{NonSuccessKind, Report, TestCase, TestCaseStatus, TestSuite};
 
 pub(super) fn render(summary: &Summary) -> String {
-    let case = |name: &str, failure: Option<(String, &str)>| {
-        let mut status = match failure {
-            Some(_) => TestCaseStatus::non_success(NonSuccessKind::Failure),
-            None => TestCaseStatus::success(),
-        };
-        if let Some((message, details)) = failure {
-            status.set_message(message).set_description(details);
-        }
-        let mut case = TestCase::new(name, status);
-        case.set_classname(&summary.scenario);
-        case
-    };
-    let mut suite = TestSuite::new(&summary.scenario);
+    let checks = [("service", &summary.services), ("step", &summary.steps)];
+    let mut cases: Vec<_> = checks
+        .iter()
+        .flat_map(|(kind, checks)| checks.iter().map(move |check| check_case(kind, check, summary)))
+        .collect();
     for verdict in &summary.expectations {
-        suite.add_test_case(case(&verdict.expect, (!verdict.passed).then(|| (verdict.explanation(), ""))));
+        let why = verdict.explanation();
+        let text = format!("{} does not hold: {why}", verdict.expect);
+        cases.push(TestCase::new(
+            &verdict.expect,
+            if verdict.passed { TestCaseStatus::success() } else { failed(&why, &text) },
+        ));
     }
-    for failure in &summary.failures {
-        let name = format!("{}: {}", failure.name, failure.command);
-        suite.add_test_case(case(&name, Some((failure.reason.clone(), &failure.log_tail))));
+    let others: Vec<_> = summary.failures.iter().filter(|failure| failure.case.is_none()).collect();
+    for failure in &others {
+        let name = if failure.command.is_empty() {
+            failure.name.clone()
+        } else {
+            format!("{}: {}", failure.name, failure.command)
+        };
+        cases.push(TestCase::new(name, failed(&failure.reason, &explain(failure))));
     }
-    if summary.failures.is_empty() {
-        suite.add_test_case(case("awaited commands and analyses succeed", None));
+    if others.is_empty() {
+        cases.push(TestCase::new("awaited commands and analyses succeed", TestCaseStatus::success()));
     }
+    cases.iter_mut().for_each(|case| _ = case.set_classname(&summary.scenario));
+    let mut suite = TestSuite::new(&summary.scenario);
     suite
-        .set_time(std::time::Duration::from_secs_f64(summary.real_seconds))
+        .add_test_cases(cases)
+        .set_time(Duration::from_secs_f64(summary.real_seconds))
         .set_system_err(summary.warnings.join("\n"));
     let mut report = Report::new("hoptap");
     report.add_test_suite(suite);
     report.to_string().expect("memory takes any write")
+}
+
+fn check_case(kind: &str, check: &CheckResult, summary: &Summary) -> TestCase {
+    let name = format!("{kind} {}", check.name);
+    let failures: Vec<_> = summary.failures.iter().filter(|failure| failure.case.as_ref() == Some(&name)).collect();
+    let status = match (check.status, failures.first()) {
+        (_, Some(first)) => {
+            failed(&first.headline(), &failures.iter().map(|failure| explain(failure)).collect::<Vec<_>>().join("\n\n"))
+        }
+        (CheckStatus::Failed, None) => failed(&check.detail, &check.detail),
+        (CheckStatus::Passed, None) => TestCaseStatus::success(),
+        (CheckStatus::Skipped, None) => {
+            let mut status = TestCaseStatus::skipped();
+            status.set_message(&check.detail);
+            status
+        }
+    };
+    let mut case = TestCase::new(name, status);
+    case.time = check.seconds.map(|seconds| Duration::from_secs_f64(seconds / summary.time_scale));
+    case
+}
+
+/// Some servers show the `message`, and GitLab only the element's text, so both have the reason.
+fn failed(message: &str, text: &str) -> TestCaseStatus {
+    let mut status = TestCaseStatus::non_success(NonSuccessKind::Failure);
+    status.set_message(message).set_description(text);
+    status
+}
+
+fn explain(failure: &Failure) -> String {
+    format!("{}\n{}", failure.headline(), failure.log_tail).trim_end().to_owned()
 }

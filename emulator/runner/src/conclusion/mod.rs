@@ -4,11 +4,12 @@ mod analysis;
 mod junit;
 mod warnings;
 
-use hoptap_record::{Ending, Summary, write_atomically};
-use hoptap_scenario::{Plan, expression};
+use hoptap_record::{Ending, Summary, WorkloadMetrics, write_atomically};
+use hoptap_scenario::{Evaluation, Plan, expression};
+use hoptap_world::Span;
 use serde_json::Value;
 
-pub(crate) use self::analysis::Analyst;
+pub(crate) use self::analysis::AnalysisRunner;
 pub use self::warnings::partition_warning;
 use crate::RunError;
 use crate::error::Writing;
@@ -17,40 +18,46 @@ use crate::supervisor::Outcome;
 pub(crate) async fn conclude(
     plan: &Plan,
     outcome: Outcome,
-    frame_loop: &str,
-    mut analyst: Analyst<'_>,
+    backend: &str,
+    mut analyses: AnalysisRunner<'_>,
 ) -> Result<Summary, RunError> {
-    let (duration, folder) = (outcome.duration.seconds(), analyst.folder);
-    let real_seconds = duration / plan.time_scale;
-    let behind = warnings::fell_behind(&outcome.measured, plan.tolerance / plan.time_scale, real_seconds);
-    let cut_short = plan.duration.filter(|_| outcome.ended == Ending::Interrupted);
+    let (duration, folder) = (outcome.end.seconds(), analyses.folder);
+    let real_seconds = duration / plan.timing.time_scale;
+    let behind = warnings::fell_behind(
+        &outcome.measured,
+        plan.timing.tolerance.seconds() / plan.timing.time_scale,
+        real_seconds,
+    );
+    let cut_short = plan.timing.duration.map(Span::seconds).filter(|_| outcome.ended == Ending::Interrupted);
     let cut_short = cut_short.map(|whole| format!("The run was interrupted after {duration:.1} s of {whole} s."));
     let partitioned = partition_warning(outcome.measured.topology.connected);
     let mut summary = Summary {
         version: hoptap_record::VERSION,
-        scenario: plan.name.clone(),
-        description: plan.description.clone(),
-        seed: plan.seed,
-        time_scale: plan.time_scale,
-        vars: plan.vars.clone(),
+        scenario: plan.origin.name.clone(),
+        description: plan.origin.description.clone(),
+        seed: plan.network.seed,
+        time_scale: plan.timing.time_scale,
+        vars: plan.evaluation.vars.clone(),
         duration,
         real_seconds,
         ended: outcome.ended,
         fell_behind: behind.is_some(),
-        frame_loop: frame_loop.into(),
+        frame_loop: backend.into(),
         metrics: outcome.measured.into_metrics(),
+        services: outcome.services,
+        steps: outcome.steps,
         failures: outcome.failures,
         warnings: [behind, cut_short, partitioned].into_iter().flatten().chain(outcome.warnings).collect(),
         nodes: outcome.nodes,
         ..Summary::default()
     };
-    for (name, command) in plan.analyses(folder.path())? {
-        let analysed = analyst.analyse(&name, &command, &outcome.environment).await?;
+    for (name, command) in plan.evaluation.analyses(folder.path())? {
+        let analysed = analyses.analyse(&name, &command, &outcome.environment).await?;
         summary.failures.extend(analysed.failure);
         summary.figures.extend(analysed.figures.map(|figures| (name.clone(), figures)));
         summary.metrics.extend(analysed.metrics.map(|metrics| (name, metrics)));
     }
-    judge(plan, &mut summary);
+    judge(&plan.evaluation, outcome.workload, &mut summary);
 
     write_atomically(&folder.junit(), junit::render(&summary).as_bytes()).writing(folder.junit())?;
     let text = serde_json::to_string_pretty(&summary).expect("a summary has only text keys") + "\n";
@@ -58,10 +65,12 @@ pub(crate) async fn conclude(
     Ok(summary)
 }
 
-fn judge(plan: &Plan, summary: &mut Summary) {
-    let mut scope = plan.scope.clone();
-    scope.extend(summary.metrics.clone());
-    for (name, formula) in &plan.metrics {
+fn judge(evaluation: &Evaluation, workload: WorkloadMetrics, summary: &mut Summary) {
+    let mut workload = workload.into_metrics();
+    workload.retain(|name, _| !evaluation.defines(name));
+    let mut scope = evaluation.scope.clone();
+    scope.extend(summary.metrics.clone().into_iter().chain(workload.clone()));
+    for (name, formula) in &evaluation.metrics {
         let value = expression::evaluate(formula, &scope).unwrap_or_else(|error| {
             summary.warnings.push(format!("The metric {name} has no value: {error}."));
             Value::Null
@@ -69,6 +78,7 @@ fn judge(plan: &Plan, summary: &mut Summary) {
         scope.insert(name.clone(), value.clone());
         summary.metrics.insert(name.clone(), value);
     }
-    summary.expectations = plan.expect.iter().map(|expectation| expression::judge(expectation, &scope)).collect();
+    summary.metrics.extend(workload);
+    summary.expectations = evaluation.expect.iter().map(|expectation| expression::judge(expectation, &scope)).collect();
     summary.passed = summary.failures.is_empty() && summary.expectations.iter().all(|verdict| verdict.passed);
 }

@@ -9,12 +9,12 @@ use hoptap_input::InputError;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use super::{RUN_VARIABLE, Request, Status, directory};
+use super::directory::{self, directory};
+use super::protocol::{RUN_VARIABLE, Request, Status};
 
 /// A run that is stopped, or busy making its nodes, does not hold up the search for the others longer than this.
-const PATIENCE: Duration = Duration::from_secs(10);
+const STATUS_TIMEOUT: Duration = Duration::from_secs(10);
 
-/// A request that failed.
 pub type ControlError = InputError;
 
 /// A connection to a live run.
@@ -59,13 +59,22 @@ impl Client {
 
     /// Sends a request and waits for its answer.
     pub fn ask<T: DeserializeOwned>(&mut self, request: &Request) -> Result<T, ControlError> {
+        self.ask_with_note(request).map(|(value, _)| value)
+    }
+
+    /// The same, with what the run has to remark on it.
+    pub fn ask_with_note<T: DeserializeOwned>(
+        &mut self,
+        request: &Request,
+    ) -> Result<(T, Option<String>), ControlError> {
         let lost = |error: io::Error| InputError::new(format!("the run has ended, or does not answer: {error}"));
         let mut answer = self.exchange(request).map_err(lost)?;
         if let Some(message) = answer["error"].as_str() {
             let error = InputError::new(message);
             return Err(answer["mend"].as_str().into_iter().fold(error, InputError::mend));
         }
-        serde_json::from_value(answer["ok"].take()).map_err(|error| lost(error.into()))
+        let value = serde_json::from_value(answer["ok"].take()).map_err(|error| lost(error.into()))?;
+        Ok((value, answer["note"].as_str().map(str::to_owned)))
     }
 
     /// The bytes that follow the answer to [`Request::Capture`].
@@ -75,7 +84,7 @@ impl Client {
 
     fn open(path: &Path) -> Option<(Status, Self)> {
         let mut client = Self(BufReader::new(UnixStream::connect(path).ok()?));
-        client.0.get_ref().set_read_timeout(Some(PATIENCE)).ok()?;
+        client.0.get_ref().set_read_timeout(Some(STATUS_TIMEOUT)).ok()?;
         let status = client.ask(&Request::Status {}).ok()?;
         client.0.get_ref().set_read_timeout(None).ok()?;
         Some((status, client))

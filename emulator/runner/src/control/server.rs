@@ -1,4 +1,4 @@
-//! The listening end: it reads requests, and leaves the answering to the supervisor.
+//! The listening end: it reads requests, and leaves the answering to its owner.
 
 use std::io;
 use std::os::unix::fs::PermissionsExt;
@@ -12,18 +12,27 @@ use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{UnixListener, UnixStream};
 use tokio::sync::{mpsc, oneshot};
 
-use super::{Request, directory};
-use crate::supervisor::Input;
+use super::directory;
+use super::protocol::Request;
 
 const LONGEST_REQUEST: u64 = 1 << 20;
 
 pub(crate) enum Answer {
     Value(Value),
+    /// A null, and a remark on it.
+    Note(String),
     /// The connection becomes a capture of these nodes.
     Capture(Vec<NodeId>),
 }
 
 pub(crate) type Reply = oneshot::Sender<Result<Answer, InputError>>;
+
+/// What the server passes on.
+pub(crate) enum Incoming {
+    Request(Request, Reply),
+    /// A connection that has asked to capture these nodes.
+    Reader(std::os::unix::net::UnixStream, Vec<NodeId>),
+}
 
 /// The socket's file, which goes when this is dropped.
 pub(crate) struct Server {
@@ -33,8 +42,12 @@ pub(crate) struct Server {
 }
 
 impl Server {
-    /// The launcher learns of the file before it exists, so that no instant is left at which a kill would strand it.
-    pub fn start(folder: &Path, launcher: &Launcher, inputs: mpsc::UnboundedSender<Input>) -> io::Result<Self> {
+    /// The launcher learns of the file before it exists, so that no instant is left at which a kill would leave it behind.
+    pub fn start<T: From<Incoming> + Send + 'static>(
+        folder: &Path,
+        launcher: &Launcher,
+        inputs: mpsc::UnboundedSender<T>,
+    ) -> io::Result<Self> {
         directory::create(folder)?;
         // Containers that share the folder can have the same process ids.
         let pid = std::process::id();
@@ -49,7 +62,9 @@ impl Server {
         let task = tokio::spawn(async move {
             loop {
                 match listener.accept().await {
-                    Ok((stream, _)) if is_owner(&stream) => drop(tokio::spawn(converse(stream, inputs.clone()))),
+                    Ok((stream, _)) if is_owner(&stream) => {
+                        drop(tokio::spawn(serve_connection(stream, inputs.clone())))
+                    }
                     Ok(_) => {}
                     // Most likely out of descriptors, until a client leaves.
                     Err(_) => tokio::time::sleep(std::time::Duration::from_millis(100)).await,
@@ -71,7 +86,7 @@ fn is_owner(stream: &UnixStream) -> bool {
     stream.peer_cred().is_ok_and(|peer| peer.uid() == nix::unistd::geteuid().as_raw())
 }
 
-async fn converse(stream: UnixStream, inputs: mpsc::UnboundedSender<Input>) -> io::Result<()> {
+async fn serve_connection<T: From<Incoming>>(stream: UnixStream, inputs: mpsc::UnboundedSender<T>) -> io::Result<()> {
     let mut stream = BufReader::new(stream);
     loop {
         let mut line = Vec::new();
@@ -80,7 +95,7 @@ async fn converse(stream: UnixStream, inputs: mpsc::UnboundedSender<Input>) -> i
         }
         let (reply, answer) = oneshot::channel();
         match serde_json::from_slice::<Request>(&line) {
-            Ok(request) => drop(inputs.send(Input::Request(request, reply))),
+            Ok(request) => drop(inputs.send(Incoming::Request(request, reply).into())),
             Err(error) => {
                 let example = r#"send one JSON object on a line, such as {"command": "status"}"#;
                 let _ = reply.send(Err(InputError::new(format!("this is no request: {error}")).mend(example)));
@@ -89,12 +104,13 @@ async fn converse(stream: UnixStream, inputs: mpsc::UnboundedSender<Input>) -> i
         let answer = answer.await.map_err(io::Error::other)?;
         let text = match &answer {
             Ok(Answer::Value(value)) => json!({ "ok": value }),
+            Ok(Answer::Note(note)) => json!({ "ok": null, "note": note }),
             Ok(Answer::Capture(_)) => json!({ "ok": null }),
             Err(error) => json!({ "error": error.message(), "mend": error.help() }),
         };
         stream.write_all(format!("{text}\n").as_bytes()).await?;
         if let Ok(Answer::Capture(nodes)) = answer {
-            let _ = inputs.send(Input::Reader(stream.into_inner().into_std()?, nodes));
+            let _ = inputs.send(Incoming::Reader(stream.into_inner().into_std()?, nodes).into());
             return Ok(());
         }
     }

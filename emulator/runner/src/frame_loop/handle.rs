@@ -1,35 +1,46 @@
 //! Starting the frame loop's thread, and reaching it from others.
 
 use std::io;
-use std::sync::mpsc;
+use std::os::fd::OwnedFd;
+use std::sync::{Arc, mpsc};
 use std::thread::JoinHandle;
 
-use hoptap_linux::ports::{self, Bell};
+use hoptap_linux::ports::{self, Backend, Waker};
+use hoptap_record::EventKind;
 use tokio::sync::oneshot;
 
-use super::{Call, FrameLoop, Notice, Setup};
+use super::messages::Command;
+use super::turns::{Prepared, Setup};
 use crate::clock::Clock;
+
+/// A loop that has its world and its TAPs, and waits for its clock.
+pub(crate) struct Waiting {
+    /// First, so that it is dropped first, which lets the thread end.
+    start: mpsc::Sender<(Arc<dyn Clock>, f64)>,
+    handle: Handle,
+}
 
 /// Dropping it ends the loop.
 pub(crate) struct Handle {
-    pub clock: Clock,
-    pub path: ports::Path,
-    calls: mpsc::Sender<Call>,
-    bell: Bell,
+    pub backend: Backend,
+    commands: mpsc::Sender<Command>,
+    waker: Waker,
     thread: Option<JoinHandle<io::Result<()>>>,
 }
 
-/// Starts the loop, and with it the scenario's clock.
-pub(crate) fn start(setup: Setup) -> io::Result<Handle> {
-    let (bell, (calls, inbox), (report, started)) = (Bell::new()?, mpsc::channel(), mpsc::channel());
-    let its_bell = bell.clone();
+/// Does all that takes time before the first frame. Without a `backend`, it takes the best that the host has.
+pub(crate) fn prepare(setup: Setup, taps: Vec<OwnedFd>, backend: Option<Backend>) -> io::Result<Waiting> {
+    let ((commands, inbox), (report, prepared), (start, started)) = (mpsc::channel(), mpsc::channel(), mpsc::channel());
+    let waker = Waker::new()?;
+    let its_waker = waker.clone();
     let thread = std::thread::Builder::new().name("frame-loop".into()).spawn(move || {
-        let mut frame_loop = FrameLoop::new(setup, its_bell, inbox)?;
-        let _ = report.send((frame_loop.shell.clock, frame_loop.shell.ports.path()));
-        frame_loop.serve().inspect_err(|_| (frame_loop.notify)(Notice::Broken))
+        let ports = ports::open(taps, setup.framing, its_waker, backend)?;
+        let (backend, frame_loop) = (ports.backend(), Prepared::new(setup, ports, inbox));
+        let _ = report.send(backend);
+        started.recv().map_or(Ok(()), |(clock, epoch)| frame_loop.start(clock, epoch).serve())
     })?;
-    match started.recv() {
-        Ok((clock, path)) => Ok(Handle { clock, path, calls, bell, thread: Some(thread) }),
+    match prepared.recv() {
+        Ok(backend) => Ok(Waiting { handle: Handle { backend, commands, waker, thread: Some(thread) }, start }),
         Err(_) => Err(join(thread).err().unwrap_or_else(|| io::ErrorKind::Other.into())),
     }
 }
@@ -38,23 +49,33 @@ fn join(thread: JoinHandle<io::Result<()>>) -> io::Result<()> {
     thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
+impl Waiting {
+    /// `epoch` is the Unix time of the clock's zero, for the event log.
+    pub fn start(self, clock: Arc<dyn Clock>, epoch: f64) -> Handle {
+        let _ = self.start.send((clock, epoch));
+        self.handle
+    }
+}
+
 impl Handle {
-    /// Has the loop do something between two turns.
-    pub fn tell(&self, call: impl FnOnce(&mut FrameLoop) + Send + 'static) {
-        let _ = self.calls.send(Box::new(call));
-        self.bell.ring();
+    pub fn send(&self, command: Command) {
+        let _ = self.commands.send(command);
+        self.waker.wake();
     }
 
-    /// The same, with an answer; `None` if the loop has broken.
-    pub async fn ask<T: Send + 'static>(&self, call: impl FnOnce(&mut FrameLoop) -> T + Send + 'static) -> Option<T> {
+    pub fn log(&self, event: EventKind) {
+        self.send(Command::Log(event));
+    }
+
+    /// Sends a command that has an answer, and waits for that; `None` if the loop has broken.
+    pub async fn ask<T>(&self, command: impl FnOnce(oneshot::Sender<T>) -> Command) -> Option<T> {
         let (reply, answer) = oneshot::channel();
-        self.tell(move |frame_loop| drop(reply.send(call(frame_loop))));
+        self.send(command(reply));
         answer.await.ok()
     }
 
-    /// Ends the thread, which closes the TAPs.
     pub fn finish(&mut self) -> io::Result<()> {
-        self.tell(|frame_loop| frame_loop.is_done = true);
+        self.send(Command::Exit);
         self.thread.take().map_or(Ok(()), join)
     }
 }

@@ -1,10 +1,10 @@
 //! Snapshots for the timeline, and the mean connectivity that follows from them.
 
 use hoptap_record::Sample;
-use hoptap_world::{Time, World};
+use hoptap_scenario::Timing;
+use hoptap_world::{Span, Time, World};
 
-use super::Lateness;
-use crate::clock::Clock;
+use super::lateness::Lateness;
 
 /// A run of known length has at most this many; in any other, the gap doubles after each `PER_DOUBLING`.
 const SAMPLES: u64 = 300;
@@ -15,8 +15,8 @@ const GAP_PER_NODE: f64 = 0.0002;
 
 pub(super) struct Sampler {
     pub next: Time,
-    gap: Time,
-    widest_gap: Time,
+    gap: Span,
+    widest_gap: Span,
     taken: u64,
     positions: Vec<Option<[f32; 3]>>,
     /// The last sample's time and connectivity, and the integral of that up to then.
@@ -26,9 +26,9 @@ pub(super) struct Sampler {
 
 impl Sampler {
     /// With `may_end_early`, samples start out dense.
-    pub fn new(clock: &Clock, nodes: usize, end: Time, may_end_early: bool) -> Self {
-        let shortest = Time::from_seconds(SHORTEST_GAP.max(GAP_PER_NODE * nodes as f64) * clock.scale);
-        let widest_gap = Time(end.0 / SAMPLES).max(shortest);
+    pub fn new(timing: &Timing, nodes: usize, may_end_early: bool) -> Self {
+        let shortest = Span::from_seconds(SHORTEST_GAP.max(GAP_PER_NODE * nodes as f64) * timing.time_scale);
+        let widest_gap = Span(timing.end().0 / SAMPLES).max(shortest);
         let gap = if may_end_early { shortest } else { widest_gap };
         Self {
             next: Time::ZERO,

@@ -1,123 +1,148 @@
 //! Answering the control socket.
 
-use std::time::Instant;
-
 use hoptap_input::InputError;
 use hoptap_record::NodeSummary;
-use hoptap_scenario::Plan;
-use hoptap_world::{NodeCounters, NodeId, NodeState, World};
+use hoptap_scenario::requested_faults;
+use hoptap_world::{Fault, NodeCounters, NodeId, NodeState, NodeVerb, Term};
 use serde_json::{Value, json};
+use tokio::sync::{mpsc, oneshot};
 
-use super::{Input, Supervisor};
+use super::context::Context;
+use super::input::Input;
 use crate::control::server::{Answer, Reply};
-use crate::control::{self, Entrance, NodeView, Request, Status};
-use crate::frame_loop::FrameLoop;
+use crate::control::{self, NodeAccess, NodeView, Request, Status};
+use crate::frame_loop::{Command, NodeSnapshot};
 
-impl Supervisor<'_> {
-    pub(super) async fn answer(&mut self, request: Request, reply: Reply) {
-        let plan = self.stage.plan;
-        let value = match request {
-            Request::Status {} => Ok(json!(self.status())),
-            Request::Nodes { nodes } => self.view(&nodes).await,
-            Request::Route { from, to } => self.route(&from, &to).await,
-            Request::Counters {} => {
-                NodeId::all(plan.nodes.len()).for_each(|id| self.count_drops(id));
-                self.consult(|frame_loop| frame_loop.measured().into_metrics().into()).await
-            }
-            Request::Enter { node } => self.entrance(&node).await,
-            Request::Stop {} => self.stage.inputs.send(Input::Interrupt).map(|()| Value::Null).map_err(|_| ended()),
-            Request::Capture { nodes } => return drop(reply.send(plan.names.select(&nodes).map(Answer::Capture))),
-            Request::Fault { fault } => match plan.faults_of(fault) {
-                // The answer queues up behind the notices that the faults cause.
-                Ok(faults) => {
-                    let inputs = self.stage.inputs.clone();
-                    return self.frame_loop.tell(move |frame_loop| {
-                        frame_loop.apply(&faults);
-                        let _ = inputs.send(Input::Done(reply));
-                    });
-                }
-                Err(error) => Err(error),
-            },
-        };
-        let _ = reply.send(value.map(Answer::Value));
-    }
+/// A note names at most this many of the faults that changed nothing.
+const MOST_NAMED: usize = 5;
 
-    async fn consult<T: Send + 'static>(
-        &self,
-        call: impl FnOnce(&mut FrameLoop) -> T + Send + 'static,
-    ) -> Result<T, InputError> {
-        self.frame_loop.ask(call).await.ok_or_else(ended)
-    }
-
-    fn status(&self) -> Status {
-        let plan = self.stage.plan;
-        Status {
-            version: control::VERSION,
-            id: self.stage.run_id.clone().unwrap_or_default(),
-            scenario: plan.name.clone(),
-            folder: self.stage.folder.path().to_owned(),
-            nodes: plan.nodes.len(),
-            time: self.frame_loop.clock.scenario(Instant::now()).seconds(),
-            duration: plan.duration,
+pub(super) async fn answer(
+    context: &mut Context<'_>,
+    request: Request,
+    reply: Reply,
+    inputs: &mpsc::UnboundedSender<Input>,
+) {
+    tracing::debug!("the control socket asks for {request:?}");
+    let value = match request {
+        Request::Status {} => Ok(json!(status(context))),
+        Request::Nodes { nodes } => view(context, &nodes).await,
+        Request::Route { from, to } => route(context, &from, &to).await,
+        Request::Counters {} => {
+            context.plan.network.ids().for_each(|node| context.nodes.count_drops(node, context.frame_loop));
+            ask(context, Command::Metrics).await.map(|measured| measured.into_metrics().into())
         }
-    }
-
-    async fn view(&self, names: &[String]) -> Result<Value, InputError> {
-        let plan = self.stage.plan;
-        let nodes =
-            if names.is_empty() { NodeId::all(plan.nodes.len()).collect() } else { plan.names.select(names)? };
-        let look = |world: &World, id: NodeId| {
-            (
-                id,
-                world.state(id),
-                world.position(id),
-                world.neighbours(id).collect::<Vec<_>>(),
-                world.counters().nodes[id],
-            )
-        };
-        let seen: Vec<_> =
-            self.consult(move |this| nodes.into_iter().map(|id| look(&this.world, id)).collect()).await?;
-        let views = seen.into_iter().map(|(id, state, position, neighbours, counters)| NodeView {
-            counters: node_summary(plan, id, counters),
-            group: plan.nodes[id].group.clone(),
-            ipv4: id.ipv4().to_string(),
-            ipv6: id.ipv6().to_string(),
-            state: state_name(state).into(),
-            position: position.map(|at| [at.x, at.y, at.z]),
-            neighbours: neighbours.into_iter().map(|other| plan.names.of(other).to_owned()).collect(),
-        });
-        Ok(json!(views.collect::<Vec<_>>()))
-    }
-
-    async fn route(&self, from: &str, to: &str) -> Result<Value, InputError> {
-        let names = &self.stage.plan.names;
-        let (from, to) = (names.node(from)?, names.node(to)?);
-        let path = self.consult(move |frame_loop| frame_loop.world.route(from, to)).await?;
-        Ok(json!(path.map(|path| path.into_iter().map(|node| names.of(node)).collect::<Vec<_>>())))
-    }
-
-    async fn entrance(&mut self, name: &str) -> Result<Value, InputError> {
-        let id = self.stage.plan.names.node(name)?;
-        if self.stage.nodes[id].is_crashed {
-            return Err(
-                InputError::new(format!("`{name}` has crashed")).mend(format!("`hoptap ctl restart {name}` boots it"))
-            );
+        Request::Enter { node } => access(context, &node).await,
+        Request::Stop {} => inputs.send(Input::Interrupt).map(|()| Value::Null).map_err(|_| ending()),
+        Request::Capture { nodes } => {
+            return drop(reply.send(context.plan.network.names.select(&nodes).map(Answer::Capture)));
         }
-        if self.stage.nodes[id].keeper.is_none() {
-            self.stage.settle(&[id]).await.map_err(|error| InputError::new(error.to_string()))?;
-        }
-        let (_, pid) = self.stage.nodes[id].keeper.as_ref().ok_or_else(ended)?;
-        Ok(json!(Entrance { pid: *pid, environment: self.environment(Some(id)) }))
-    }
+        Request::Fault { fault } => match apply(context, fault).await {
+            Ok(answer) => return drop(inputs.send(Input::Answer(reply, answer))),
+            Err(error) => Err(error),
+        },
+    };
+    let _ = reply.send(value.map(Answer::Value));
 }
 
-fn ended() -> InputError {
+async fn ask<T>(context: &Context<'_>, command: impl FnOnce(oneshot::Sender<T>) -> Command) -> Result<T, InputError> {
+    context.frame_loop.ask(command).await.ok_or_else(ending)
+}
+
+fn ending() -> InputError {
     InputError::new("the run is ending")
 }
 
-pub(super) fn node_summary(plan: &Plan, id: NodeId, counters: NodeCounters) -> NodeSummary {
+fn status(context: &Context) -> Status {
+    Status {
+        version: control::VERSION,
+        id: context.environment.run_id.clone().unwrap_or_default(),
+        scenario: context.plan.origin.name.clone(),
+        folder: context.folder.path().to_owned(),
+        nodes: context.plan.network.nodes.len(),
+        time: context.clock.now().seconds(),
+        duration: context.plan.timing.duration.map(|duration| duration.seconds()),
+    }
+}
+
+async fn view(context: &Context<'_>, names: &[String]) -> Result<Value, InputError> {
+    let network = &context.plan.network;
+    let nodes = if names.is_empty() { network.ids().collect() } else { network.names.select(names)? };
+    let view = |NodeSnapshot { id, state, position, neighbours, counters }| NodeView {
+        counters: node_summary(context, id, counters),
+        group: network.nodes[id].group.clone(),
+        ipv4: network.interfaces.of(id).ipv4().to_string(),
+        ipv6: network.interfaces.of(id).ipv6().to_string(),
+        state: state_name(state).into(),
+        position,
+        neighbours: neighbours.into_iter().map(|other| context.name_of(other).to_owned()).collect(),
+    };
+    Ok(json!(ask(context, |reply| Command::Inspect(nodes, reply)).await?.into_iter().map(view).collect::<Vec<_>>()))
+}
+
+async fn route(context: &Context<'_>, from: &str, to: &str) -> Result<Value, InputError> {
+    let names = &context.plan.network.names;
+    let (from, to) = (names.node(from)?, names.node(to)?);
+    let path = ask(context, |reply| Command::Route { from, to, reply }).await?;
+    Ok(json!(path.map(|path| path.into_iter().map(|node| names.of(node)).collect::<Vec<_>>())))
+}
+
+async fn access(context: &mut Context<'_>, name: &str) -> Result<Value, InputError> {
+    let node = context.plan.network.names.node(name)?;
+    context.ensure_init(node).await.map_err(|error| InputError::new(error.to_string()))?;
+    let crashed =
+        || InputError::new(format!("`{name}` has crashed")).mend(format!("`hoptap ctl restart {name}` boots it"));
+    let pid = context.nodes.booted(node).ok_or_else(crashed)?.pid;
+    let environment = context.environment.of_node(context.name_of(node), &context.nodes.programs(node).env);
+    Ok(json!(NodeAccess { pid, environment }))
+}
+
+async fn apply(context: &Context<'_>, table: Value) -> Result<Answer, InputError> {
+    let (faults, lasts) = requested_faults(table, &context.plan.network.names)?;
+    let (term, asked) = (lasts.map_or(Term::Manual, Term::For), faults.clone());
+    let changed = ask(context, |reply| Command::Apply { faults, term, by_ctl: true, reply }).await?;
+    let has_changed = changed.contains(&true);
+    // Of a verb on links, it is worth a remark only that none of them has changed.
+    let idle = asked
+        .iter()
+        .zip(changed)
+        .filter(|(fault, changed)| !changed && (!has_changed || matches!(fault, Fault::Node(..))));
+    let mut reasons: Vec<_> = idle.map(|(fault, _)| why_idle(context, fault)).collect();
+    reasons.dedup();
+    if reasons.len() > MOST_NAMED {
+        reasons.splice(MOST_NAMED.., ["and so on".into()]);
+    }
+    Ok(match (has_changed, reasons.join("; ")) {
+        (true, reasons) if reasons.is_empty() => Answer::Value(Value::Null),
+        (true, reasons) => Answer::Note(reasons),
+        (false, reasons) if reasons.is_empty() => Answer::Note("nothing changed: this names no node".into()),
+        (false, reasons) => Answer::Note(format!("nothing changed: {reasons}")),
+    })
+}
+
+fn why_idle(context: &Context, fault: &Fault) -> String {
+    match *fault {
+        Fault::Node(verb, node) => {
+            let state = match verb {
+                NodeVerb::Crash => "has crashed already",
+                NodeVerb::Restart => "has not crashed",
+                NodeVerb::Pause => "is paused already, or has crashed",
+                NodeVerb::Resume => "is not paused",
+                NodeVerb::Sleep => "is asleep already",
+                NodeVerb::Wake => "is not asleep",
+            };
+            format!("{} {state}", context.name_of(node))
+        }
+        Fault::Partition(_) => "the network is partitioned so already".into(),
+        Fault::HealPartition | Fault::HealAll => "there is no partition and no cut".into(),
+        Fault::Cut { .. } => "that direction is cut already".into(),
+        Fault::HealCut { .. } => "there is no cut between them".into(),
+        Fault::Link { .. } | Fault::Move { .. } => "the link has those settings already".into(),
+    }
+}
+
+pub(super) fn node_summary(context: &Context, node: NodeId, counters: NodeCounters) -> NodeSummary {
     let NodeCounters { transmissions, bytes, delivered, dropped } = counters;
-    NodeSummary { name: plan.nodes[id].name.clone(), transmissions, bytes, delivered, dropped }
+    NodeSummary { name: context.name_of(node).into(), transmissions, bytes, delivered, dropped }
 }
 
 fn state_name(state: NodeState) -> &'static str {

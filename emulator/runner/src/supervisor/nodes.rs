@@ -1,210 +1,209 @@
-//! A node's processes and its interface, as the world's faults and the commands' exits change them.
+//! What a node has on the host: its interface, and while it is up and has needed one, its init.
 
-use std::os::fd::OwnedFd;
+use std::path::PathBuf;
+use std::time::Duration;
 
 use hoptap_linux::HostError;
-use hoptap_linux::network::Interface;
-use hoptap_linux::process::{Home, Keeper, News, Order, describe_exit};
-use hoptap_record::{Failure, Happening, RunFolder};
-use hoptap_world::{NodeId, NodeVerb, Reason, Time};
+use hoptap_linux::network::{Addressing, Interface};
+use hoptap_linux::process::{Init, InitCommand, InitConfig, Launcher, NodeConfig};
+use hoptap_record::RunFolder;
+use hoptap_scenario::{NodePrograms, Plan};
+use hoptap_world::{NodeId, NodeVerb, Reason};
+use tokio::sync::mpsc;
+use tokio::task::JoinHandle;
 
-use super::{Input, Supervisor};
-use crate::{RunError, host};
+use super::files;
+use super::findings::Findings;
+use super::input::{BootId, Input};
+use crate::error::{RunError, Writing};
+use crate::frame_loop::{self, Command};
+use crate::host;
 
-/// How many lines of a log a failure shows.
-const TAIL_LINES: usize = 12;
+/// How long a restart waits for the processes of before the crash to be gone, with their ports and their locks.
+const EXIT_TIMEOUT: Duration = Duration::from_secs(2);
 
-pub(crate) struct Node {
-    interface: Interface,
-    pub(super) commands: Vec<String>,
-    /// While it is not crashed, once it has needed one: its keeper, and that one's process id.
-    pub(super) keeper: Option<(Keeper, u32)>,
-    /// Whether its start time has come.
-    is_due: bool,
-    pub(super) is_crashed: bool,
-    is_paused: bool,
-    is_asleep: bool,
-    /// The commands that the run still waits for.
-    pub(super) awaited: Vec<usize>,
-    /// The TAP's own drops that are in the books.
-    counted_drops: u64,
+pub(super) struct Booted {
+    pub init: Init,
+    pub id: BootId,
+    /// On the host.
+    pub pid: u32,
 }
 
-impl Node {
-    pub fn new(interface: Interface, commands: Vec<String>, wait: bool) -> Self {
-        let awaited = (0..if wait { commands.len() } else { 0 }).collect();
-        let (keeper, is_due, is_crashed, is_paused, is_asleep, counted_drops) = Default::default();
-        Self { interface, commands, keeper, is_due, is_crashed, is_paused, is_asleep, awaited, counted_drops }
+#[derive(Default)]
+struct Node {
+    programs: NodePrograms,
+    mounted_files: Vec<(PathBuf, PathBuf)>,
+    booted: Option<Booted>,
+    /// Passes its latest init's events on, and ends when that has exited.
+    forwarder: Option<JoinHandle<()>>,
+}
+
+pub(crate) struct Nodes<'a> {
+    plan: &'a Plan,
+    folder: &'a RunFolder,
+    launcher: &'a Launcher,
+    addressing: Addressing,
+    inputs: mpsc::UnboundedSender<Input>,
+    nodes: Vec<Node>,
+    /// By their ids, each with the number of its TAP's own drops that the world has counted.
+    interfaces: Vec<(Interface, u64)>,
+    boots: u64,
+    /// The inits whose exits have not been reported.
+    living_inits: usize,
+}
+
+impl<'a> Nodes<'a> {
+    pub fn new(
+        plan: &'a Plan,
+        folder: &'a RunFolder,
+        launcher: &'a Launcher,
+        interfaces: Vec<Interface>,
+        inputs: mpsc::UnboundedSender<Input>,
+    ) -> Result<Self, RunError> {
+        let node = |id| {
+            let mut programs = plan.workload.programs(id, folder.path())?;
+            let mounted_files = files::write(folder, plan.network.names.of(id), std::mem::take(&mut programs.files))?;
+            Ok(Node { programs, mounted_files, ..Node::default() })
+        };
+        let nodes = plan.network.ids().map(node).collect::<Result<_, RunError>>()?;
+        let (addressing, interfaces) =
+            (host::addressing(plan), interfaces.into_iter().map(|interface| (interface, 0)).collect());
+        Ok(Self { plan, folder, launcher, addressing, inputs, nodes, interfaces, boots: 0, living_inits: 0 })
     }
 
-    pub fn namespace(&self) -> Result<OwnedFd, HostError> {
-        self.interface.namespace().map_err(|error| HostError::failed("find a node's namespace", error))
-    }
-}
-
-/// The end of what a command printed, standard error last.
-pub(crate) fn log_tail(folder: &std::path::Path) -> String {
-    let tails = RunFolder::logs(folder).map(|log| RunFolder::tail(&log, TAIL_LINES));
-    tails.into_iter().filter(|tail| !tail.is_empty()).collect::<Vec<_>>().join("\n")
-}
-
-impl super::Stage<'_> {
-    /// Gives each of these nodes a keeper, all at once.
-    pub async fn settle(&mut self, nodes: &[NodeId]) -> Result<(), RunError> {
-        let mut starting = Vec::new();
-        for &id in nodes {
-            let name = &self.plan.nodes[id].name;
-            let folder = self.folder.node(name);
-            let (logs, node) = (RunFolder::logs(&folder), Some((name.clone(), self.folder.etc())));
-            std::fs::create_dir_all(&folder).map_err(|error| RunError::writing(&folder, &error))?;
-            let home = Home { folder, logs, log_limit: self.plan.log_limit, node };
-            starting.push((id, self.launcher.keep(home, Some(self.nodes[id].namespace()?))?));
-        }
-        for (id, keeper) in starting {
-            let (pid, lacks) = keeper.ready().await?;
+    /// Gives each of these nodes an init, all at once.
+    pub async fn boot(&mut self, nodes: &[NodeId], findings: &mut Findings) -> Result<(), RunError> {
+        let starting = nodes.iter().map(|&id| Ok((id, self.start_init(id)?))).collect::<Result<Vec<_>, RunError>>()?;
+        for (node, init) in starting {
+            let (pid, lacks) = init.booted().await?;
+            tracing::debug!("{} has its init, process {pid}", self.plan.network.names.of(node));
             for lack in lacks {
-                self.warn(format!("Nodes see the host's {lack}: this container lets them mount none of their own."));
+                findings
+                    .warn(format!("Nodes see the host's {lack}: this container lets them mount none of their own."));
             }
-            if self.nodes[id].is_paused {
-                keeper.order(&Order::Pause);
-            }
-            self.nodes[id].keeper = Some((keeper.clone(), pid));
-            self.living_keepers += 1;
-            let inputs = self.inputs.clone();
-            tokio::spawn(async move {
-                while let Some(news) = keeper.news().await {
-                    let _ = inputs.send(Input::News(id, keeper.clone(), Some(news)));
+            (self.boots, self.living_inits) = (self.boots + 1, self.living_inits + 1);
+            let (id, inputs) = (BootId(self.boots), self.inputs.clone());
+            self.nodes[node].booted = Some(Booted { init: init.clone(), id, pid });
+            self.nodes[node].forwarder = Some(tokio::spawn(async move {
+                while let Some(event) = init.event().await {
+                    let _ = inputs.send(Input::Init(node, id, Some(event)));
                 }
-                let _ = inputs.send(Input::News(id, keeper, None));
-            });
+                let _ = inputs.send(Input::Init(node, id, None));
+            }));
         }
         Ok(())
     }
-}
 
-impl Supervisor<'_> {
-    /// The node's start time has come.
-    pub(super) fn start_commands(&mut self, id: NodeId) {
-        self.stage.nodes[id].is_due = true;
-        let node = &self.stage.nodes[id];
-        let Some((keeper, _)) = &node.keeper else { return };
-        for (index, command) in node.commands.iter().enumerate() {
-            let (name, text) = (self.stage.plan.nodes[id].name.clone(), command.clone());
-            self.frame_loop.tell(move |frame_loop| frame_loop.note(Happening::Start { node: name, command: text }));
-            keeper.order(&Order::Run { id: index, command: command.clone(), environment: self.environment(Some(id)) });
-        }
+    fn start_init(&self, id: NodeId) -> Result<Init, RunError> {
+        let name = self.plan.network.names.of(id);
+        let (folder, command_logs) = (self.folder.node(name), self.folder.command_logs());
+        [&folder, &command_logs].into_iter().try_for_each(|folder| std::fs::create_dir_all(folder).writing(folder))?;
+        let config = InitConfig {
+            shared_logs: RunFolder::logs(&folder),
+            folder,
+            command_logs: command_logs.join(name),
+            log_limit: self.plan.workload.log_limit,
+            node: Some(NodeConfig {
+                host_name: name.into(),
+                etc: self.folder.etc(),
+                files: self.nodes[id].mounted_files.clone(),
+            }),
+        };
+        let (interface, _) = &self.interfaces[self.plan.network.interfaces.of(id)];
+        let namespace = interface.namespace().map_err(|error| HostError::failed("find a node's namespace", error))?;
+        Ok(self.launcher.start_init(config, Some(namespace))?)
     }
 
-    pub(super) async fn strike(&mut self, verb: NodeVerb, id: NodeId) -> Result<(), RunError> {
-        let (plan, node) = (self.stage.plan, &mut self.stage.nodes[id]);
+    pub(super) fn programs(&self, node: NodeId) -> &NodePrograms {
+        &self.nodes[node].programs
+    }
+
+    pub(super) fn booted(&self, node: NodeId) -> Option<&Booted> {
+        self.nodes[node].booted.as_ref()
+    }
+
+    /// An init that has exited has no processes left to do it to, so that is no error.
+    pub(super) fn tell(&self, node: NodeId, command: &InitCommand) {
+        self.booted(node).into_iter().for_each(|booted| drop(booted.init.send(command)));
+    }
+
+    /// Does to a node's processes and its interface what the world has done to its state.
+    pub(super) async fn follow(
+        &mut self,
+        verb: NodeVerb,
+        node: NodeId,
+        frame_loop: &frame_loop::Handle,
+        findings: &mut Findings,
+    ) -> Result<(), RunError> {
+        tracing::info!("{verb:?} {}", self.plan.network.names.of(node));
+        let interface = self.plan.network.interfaces.of(node);
         match verb {
             NodeVerb::Crash => {
-                (node.is_crashed, node.is_paused) = (true, false);
-                node.keeper.take().inspect(|(keeper, _)| keeper.order(&Order::Kill));
-                if !plan.restarts(id) {
-                    node.awaited.clear();
-                }
+                self.tell(node, &InitCommand::Kill);
+                self.nodes[node].booted = None;
             }
-            NodeVerb::Restart => self.restart(id).await?,
-            NodeVerb::Pause | NodeVerb::Resume => {
-                node.is_paused = verb == NodeVerb::Pause;
-                let order = if node.is_paused { Order::Pause } else { Order::Resume };
-                node.keeper.iter().for_each(|(keeper, _)| keeper.order(&order));
-            }
+            NodeVerb::Restart => self.restart(node, findings).await?,
+            NodeVerb::Pause => self.tell(node, &InitCommand::Pause),
+            NodeVerb::Resume => self.tell(node, &InitCommand::Resume),
             NodeVerb::Sleep => {
-                self.count_drops(id);
-                self.stage.nodes[id].is_asleep = true;
+                self.count_drops(node, frame_loop);
                 // It fails only if the node has deleted its interface.
-                let _ = self.stage.nodes[id].interface.set_carrier(false);
+                let _ = self.interfaces[interface].0.set_carrier(false);
             }
             NodeVerb::Wake => {
-                let _ = node.interface.set_carrier(true);
-                self.count_drops(id);
-                self.stage.nodes[id].is_asleep = false;
+                let _ = self.interfaces[interface].0.set_carrier(true);
+                self.count_drops_as(node, Reason::Down, frame_loop);
             }
         }
         Ok(())
     }
 
-    async fn restart(&mut self, id: NodeId) -> Result<(), RunError> {
-        let (plan, node) = (self.stage.plan, &mut self.stage.nodes[id]);
-        node.is_crashed = false;
-        node.awaited = (0..if plan.nodes[id].wait { node.commands.len() } else { 0 }).collect();
-        let reset = node.interface.reset(&self.stage.addressing, &host::peer(id));
-        let reset = reset.and_then(|()| if node.is_asleep { node.interface.set_carrier(false) } else { Ok(()) });
-        let (has_commands, is_due) = (!node.commands.is_empty(), node.is_due);
-        if let Err(error) = reset {
-            self.stage.warn(format!("{} restarted without a working interface: {error}.", plan.nodes[id].name));
+    async fn restart(&mut self, node: NodeId, findings: &mut Findings) -> Result<(), RunError> {
+        if let Some(forwarder) = self.nodes[node].forwarder.take() {
+            let _ = tokio::time::timeout(EXIT_TIMEOUT, forwarder).await;
         }
-        if has_commands {
-            self.stage.settle(&[id]).await?;
+        let id = self.plan.network.interfaces.of(node);
+        let (interface, _) = &mut self.interfaces[id];
+        let had_carrier = interface.has_carrier();
+        let reset = interface.reset(&self.addressing, &host::peer(id));
+        if let Err(error) = reset.and_then(|()| if had_carrier { Ok(()) } else { interface.set_carrier(false) }) {
+            findings
+                .warn(format!("{} restarted without a working interface: {error}.", self.plan.network.names.of(node)));
         }
-        if is_due {
-            self.start_commands(id);
+        if self.plan.workload.runs_programs(node) && self.booted(node).is_none() {
+            self.boot(&[node], findings).await?;
         }
         Ok(())
     }
 
-    /// Puts into the books what a node's TAP has dropped since the last look.
-    pub(super) fn count_drops(&mut self, id: NodeId) {
-        let node = &mut self.stage.nodes[id];
-        let dropped = node.interface.dropped().unwrap_or(0).max(node.counted_drops);
-        let frames = dropped - std::mem::replace(&mut node.counted_drops, dropped);
-        let reason = if node.is_asleep { Reason::Down } else { Reason::Overload };
+    /// Has the world count what a node's TAP has dropped since the last look.
+    pub(super) fn count_drops(&mut self, node: NodeId, frame_loop: &frame_loop::Handle) {
+        let has_carrier = self.interfaces[self.plan.network.interfaces.of(node)].0.has_carrier();
+        self.count_drops_as(node, if has_carrier { Reason::Overload } else { Reason::Down }, frame_loop);
+    }
+
+    fn count_drops_as(&mut self, node: NodeId, reason: Reason, frame_loop: &frame_loop::Handle) {
+        let id = self.plan.network.interfaces.of(node);
+        let (interface, counted) = &mut self.interfaces[id];
+        let dropped = interface.dropped().unwrap_or(0).max(*counted);
+        let frames = dropped - std::mem::replace(counted, dropped);
         if frames > 0 {
-            self.frame_loop.tell(move |frame_loop| frame_loop.world.count_unseen(id, reason, frames));
+            frame_loop.send(Command::CountUnseen { interface: id, reason, frames });
         }
     }
 
-    pub(super) fn hear(&mut self, id: NodeId, keeper: &Keeper, news: Option<News>) {
-        let name = &self.stage.plan.nodes[id].name;
-        let node = &mut self.stage.nodes[id];
-        // A keeper that was crashed, or ended with the run, reports exits that are not its commands' fault.
-        let is_current = node.keeper.as_ref().is_some_and(|(current, _)| current.is(keeper));
-        match news {
-            Some(News::Exited { id: index, status, signal }) => {
-                let command = node.commands[index].clone();
-                let exit = Happening::Exit { node: name.clone(), command: command.clone(), status, signal };
-                self.frame_loop.tell(move |frame_loop| frame_loop.note(exit));
-                if is_current {
-                    let was_awaited = node.awaited.extract_if(.., |awaited| *awaited == index).count() > 0;
-                    match describe_exit(status, signal) {
-                        Some(reason) if was_awaited => self.fail(id, command, reason),
-                        Some(reason) => self.mishaps.entry(reason).or_default().push(id),
-                        None => {}
-                    }
-                }
-            }
-            Some(News::LogCut(complaint)) => self.stage.warn(format!("{name}: {complaint}.")),
-            Some(News::Ready { .. } | News::Failed { .. }) => {}
-            None => {
-                self.stage.living_keepers -= 1;
-                if is_current {
-                    node.keeper = None;
-                    self.fail_awaited(id, "was killed from outside, with its whole node");
-                }
-            }
-        }
+    /// Notes that an init has exited. Returns whether it did so unasked.
+    pub(super) fn init_exited(&mut self, node: NodeId, boot: BootId) -> bool {
+        self.living_inits -= 1;
+        self.nodes[node].booted.take_if(|booted| booted.id == boot).is_some()
     }
 
-    pub(super) fn fail_awaited(&mut self, id: NodeId, reason: &str) {
-        for index in std::mem::take(&mut self.stage.nodes[id].awaited) {
-            self.fail(id, self.stage.nodes[id].commands[index].clone(), reason.into());
-        }
+    pub(super) fn has_living_inits(&self) -> bool {
+        self.living_inits > 0
     }
 
-    fn fail(&mut self, id: NodeId, command: String, reason: String) {
-        let name = self.stage.plan.nodes[id].name.clone();
-        self.failures.push(Failure { log_tail: log_tail(&self.stage.folder.node(&name)), name, command, reason });
-    }
-
-    /// The nodes with commands, by their start times, latest first.
-    pub(super) fn start_times(&self) -> Vec<(Time, NodeId)> {
-        let nodes = NodeId::all(self.stage.nodes.len()).zip(&self.stage.plan.nodes);
-        let timed =
-            nodes.filter(|(_, node)| node.runs_commands()).map(|(id, node)| (Time::from_seconds(node.start), id));
-        let mut times: Vec<_> = timed.collect();
-        times.sort_unstable_by(|a, b| b.cmp(a));
-        times
+    /// Takes all inits from their nodes, to end them.
+    pub(super) fn take_inits(&mut self) -> Vec<Init> {
+        self.nodes.iter_mut().filter_map(|node| Some(node.booted.take()?.init)).collect()
     }
 }

@@ -20,6 +20,12 @@ const RESULT: &str = "hoptap_result";
 static FOR_LABELS: LazyLock<Environment> = LazyLock::new(environment);
 static FOR_VALUES: LazyLock<Environment> = LazyLock::new(|| for_scenarios(write_text, false));
 static FOR_TEXTS: LazyLock<Environment> = LazyLock::new(|| for_scenarios(write_text, true));
+static FOR_FILES: LazyLock<Environment> = LazyLock::new(|| {
+    let mut environment = FOR_TEXTS.clone();
+    environment.set_syntax(SyntaxConfig::builder().keep_trailing_newline(true).build().expect("it is Jinja's own"));
+    environment
+});
+static FOR_PATTERNS: LazyLock<Environment> = LazyLock::new(|| for_scenarios(write_literal, true));
 static FOR_COMMANDS: LazyLock<Environment> = LazyLock::new(|| for_scenarios(write_words, false));
 
 fn environment() -> Environment<'static> {
@@ -65,7 +71,15 @@ fn write_words(out: &mut Output, value: &Value) -> Result<(), Error> {
     Ok(())
 }
 
+fn write_literal(out: &mut Output, value: &Value) -> Result<(), Error> {
+    if value.is_safe() { write_text(out, value) } else { Ok(out.write_str(&regex_lite::escape(&text_of(value)?))?) }
+}
+
 fn write_text(out: &mut Output, value: &Value) -> Result<(), Error> {
+    Ok(out.write_str(&text_of(value)?)?)
+}
+
+fn text_of(value: &Value) -> Result<String, Error> {
     let text = match value.kind() {
         ValueKind::Undefined => return Err(ErrorKind::UndefinedError.into()),
         ValueKind::Bool => value.is_true().to_string(),
@@ -80,7 +94,7 @@ fn write_text(out: &mut Output, value: &Value) -> Result<(), Error> {
     if text.contains(MARK) {
         return Err(Error::new(ErrorKind::InvalidOperation, "a value holds a NUL character"));
     }
-    Ok(out.write_str(&text)?)
+    Ok(text)
 }
 
 /// Each layer is a table, and whether it overrides those before it.
@@ -103,6 +117,8 @@ pub(super) fn run(task: Task, text: &str, layers: &[(Value, bool)]) -> Result<An
             Ok(Answer { text: serde_json::Value::from(answer.text).to_string(), ..answer })
         }
         Task::Text => Ok(render(&FOR_TEXTS, text, scope)?.0),
+        Task::File => Ok(render(&FOR_FILES, text, scope)?.0),
+        Task::Pattern => Ok(render(&FOR_PATTERNS, text, scope)?.0),
         Task::Label => Ok(render(&FOR_LABELS, text, scope)?.0),
         Task::Command => {
             let (answer, _) = render(&FOR_COMMANDS, text, scope)?;

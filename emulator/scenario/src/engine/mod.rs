@@ -34,6 +34,10 @@ pub(crate) enum Task {
     Fill,
     /// Plain text, to its last line break.
     Text,
+    /// The same for a template file, which may have `{# comments #}`.
+    File,
+    /// A regular expression, in which a value matches itself.
+    Pattern,
     /// Plain text, with numbers and truth values as Jinja writes them.
     Label,
     /// A shell command.

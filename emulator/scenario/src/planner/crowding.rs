@@ -4,8 +4,8 @@ use hoptap_input::InputError;
 use hoptap_mobility::Point;
 use hoptap_world::Fault;
 
-use super::Place;
-use crate::Plan;
+use crate::place::Place;
+use crate::plan::Network;
 
 /// About 600 MB of links, counting each direction.
 const MOST_LINKS: usize = 10_000_000;
@@ -13,20 +13,20 @@ const MOST_LINKS: usize = 10_000_000;
 const SAMPLE: usize = 200;
 
 /// Looks at where the nodes start, and at where the scenario's `move` events gather them.
-pub(super) fn check(place: &Place, plan: &Plan) -> Result<(), InputError> {
-    if plan.nodes.len().pow(2) <= MOST_LINKS {
+pub(super) fn check(place: &Place, network: &Network) -> Result<(), InputError> {
+    if network.nodes.len().pow(2) <= MOST_LINKS {
         return Ok(());
     }
-    let mut positions: Vec<_> = plan.nodes.iter().map(|node| plan.motion(node).position(0.0)).collect();
-    let at_first = links(plan, &positions);
-    let mut moves: Vec<_> = plan.faults.iter().filter(|process| process.anywhere_in.is_none()).collect();
-    moves.sort_by_key(|process| process.from);
-    for fault in moves.into_iter().flat_map(|process| &process.faults) {
+    let mut positions: Vec<_> = network.nodes.iter().map(|node| network.motion(node).position(0.0)).collect();
+    let at_first = links(network, &positions);
+    let mut moves: Vec<_> = network.faults.iter().filter(|schedule| schedule.anywhere_in.is_none()).collect();
+    moves.sort_by_key(|schedule| schedule.from);
+    for fault in moves.into_iter().flat_map(|schedule| &schedule.faults) {
         if let Fault::Move { node, to, .. } = *fault {
             positions[node] = Some(to);
         }
     }
-    match at_first.max(links(plan, &positions)) {
+    match at_first.max(links(network, &positions)) {
         ..=MOST_LINKS => Ok(()),
         links => Err(place.error(
             format!("these nodes are so close that they have about {links} links, and the limit is {MOST_LINKS}"),
@@ -35,8 +35,8 @@ pub(super) fn check(place: &Place, plan: &Plan) -> Result<(), InputError> {
     }
 }
 
-fn links(plan: &Plan, positions: &[Option<Point>]) -> usize {
-    let radios = plan.nodes.iter().zip(positions).filter(|(node, _)| node.range > 0.0);
+fn links(network: &Network, positions: &[Option<Point>]) -> usize {
+    let radios = network.nodes.iter().zip(positions).filter(|(node, _)| node.range > 0.0);
     let radios: Vec<_> = radios.filter_map(|(node, position)| Some(((*position)?, node.range))).collect();
     let stride = radios.len().div_ceil(SAMPLE).max(1);
     let hearers =

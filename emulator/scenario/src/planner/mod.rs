@@ -5,127 +5,105 @@ mod crowding;
 mod faults;
 mod links;
 mod nodes;
+mod programs;
 mod radio;
 mod results;
+mod services;
 mod settings;
-mod verbs;
+mod steps;
+
+use std::path::Path;
 
 use hoptap_input::{InputError, KeyPath, Step, TomlFile};
-use hoptap_world::Routing;
-use serde::de::DeserializeOwned;
-use serde_json::Value;
+use hoptap_world::{Interfaces, NodeId, Radio, Routing, Span};
+use serde_json::{Map, json};
 
-pub(crate) use self::faults::immediate_faults;
 use self::settings::Settings;
-use crate::template::{Scope, is_template};
+use crate::names::Names;
+use crate::place::Place;
+use crate::plan::{Evaluation, Network, Origin, Plan, Timing, Workload};
+use crate::tables;
+use crate::template::Scope;
 use crate::work::Work;
-use crate::{Names, Plan, Source, tables};
 
 const DEFAULT_TOLERANCE: f64 = 0.1;
 const DEFAULT_LOG_LIMIT: u64 = 64_000_000;
-/// Variables, analyses, metrics or expectations. Each can read all before it, so their cost grows with the square.
-const MOST_ENTRIES: usize = 1_000;
 
-/// A key of the scenario file.
-#[derive(Clone)]
-pub(crate) struct Place<'a> {
-    pub file: &'a TomlFile,
-    pub path: KeyPath,
-    pub work: &'a Work,
-}
-
-impl Place<'_> {
-    fn key(&self, key: &str) -> Self {
-        Self { path: self.path.key(key), ..*self }
-    }
-
-    fn index(&self, index: usize) -> Self {
-        Self { path: self.path.index(index), ..*self }
-    }
-
-    fn error(&self, message: impl Into<String>, mend: impl Into<String>) -> InputError {
-        self.file.error(&self.path, message).mend(mend)
-    }
-
-    /// Makes errors that have no place yet point here.
-    fn blame<T>(&self, result: Result<T, InputError>) -> Result<T, InputError> {
-        result.map_err(|error| self.file.place(&self.path, error))
-    }
-
-    fn parse<T: DeserializeOwned>(&self, value: Value) -> Result<T, InputError> {
-        self.file.deserialize(&self.path, value)
-    }
-
-    /// Fills in the templates in `value`, which stands here, but for those that are filled in later.
-    fn fill(&self, value: &mut Value, scope: &Scope, is_later: fn(&[Step]) -> bool) -> Result<(), InputError> {
-        match value {
-            _ if is_later(self.path.steps()) => Ok(()),
-            Value::String(text) if is_template(text) => {
-                self.blame(scope.fill(text, self.work)).map(|filled| *value = filled)
-            }
-            Value::Array(items) => {
-                items.iter_mut().enumerate().try_for_each(|(at, item)| self.index(at).fill(item, scope, is_later))
-            }
-            Value::Object(table) => {
-                table.iter_mut().try_for_each(|(key, item)| self.key(key).fill(item, scope, is_later))
-            }
-            _ => Ok(()),
-        }
-    }
-
-    /// Fills in and parses a value that was left for later.
-    fn fill_and_parse<T: DeserializeOwned>(&self, value: &Value, scope: &Scope) -> Result<T, InputError> {
-        let mut value = value.clone();
-        self.fill(&mut value, scope, |_| false)?;
-        self.parse(value)
-    }
-
-    /// A table or list of variables or expressions must not have too many.
-    fn check_entries(&self, count: usize) -> Result<(), InputError> {
-        if count <= MOST_ENTRIES {
-            return Ok(());
-        }
-        let message = format!("`{}` has {count} entries, and the limit is {MOST_ENTRIES}", self.path);
-        Err(self.error(message, "move them to a file or a script"))
-    }
-
-    /// A number that must lie within bounds.
-    fn within(&self, value: f64, least: f64, most: f64) -> Result<f64, InputError> {
-        if (least..=most).contains(&value) {
-            return Ok(value);
-        }
-        Err(self.error(format!("`{}` cannot be {value}", self.path), format!("give a value from {least} to {most}")))
-    }
-}
-
-/// The values that the first pass over the templates leaves alone: they are done already, or differ for each node.
+/// The values that the first pass over the templates leaves alone: they are done already, differ for each node, or
+/// can read what steps save.
 fn is_filled_apart(path: &[Step]) -> bool {
+    let is = |step: &Step, keys: &[&str]| matches!(step, Step::Key(key) if keys.contains(&key.as_str()));
     match path {
-        [Step::Key(table)] => table == "vars" || table == "analysis",
-        [Step::Key(table), Step::Index(_), Step::Key(key)] => {
-            table == "nodes" && ["run", "position", "start"].contains(&key.as_str())
-        }
+        [table] => is(table, &["vars", "analysis", "steps"]),
+        [table, _, key] if is(table, &["nodes"]) => is(key, &["run", "position", "start", "env", "files"]),
+        [_, _, table, _, key] if is(table, &["services"]) => is(key, &["run"]),
+        [_, _, table, _, _, key] if is(table, &["services"]) => is(key, &["run", "port", "log"]),
         _ => false,
     }
 }
 
-pub(crate) fn plan(source: &Source) -> Result<Plan, InputError> {
-    let root = Place { file: &source.file, path: KeyPath::default(), work: &Work::default() };
-    let mut document = source.file.value();
-    let Settings { seed, duration, time_scale, folder, vars, scope } =
-        Settings::read(&root, &document, &source.folder)?;
-    let templates = Scope::new(&scope);
-    root.fill(&mut document, &templates, is_filled_apart)?;
+/// `name` and `folder` are those of the file.
+pub(crate) fn plan(file: &TomlFile, name: &str, folder: &Path) -> Result<Plan, InputError> {
+    let root = Place { file, path: KeyPath::default(), work: &Work::default() };
+    let mut document = file.value();
+    let Settings { version, seed, duration, time_scale, folder, vars, scope } =
+        Settings::read(&root, &document, folder)?;
+    root.fill(&mut document, &Scope::new(&scope), is_filled_apart)?;
     let scenario: tables::Scenario = root.parse(document)?;
 
-    let mut notes = Vec::new();
-    let (radio, range) = radio::plan(&root.key("radio"), &scenario.radio, &mut notes)?;
-    let mut plan = Plan {
-        name: scenario.name.clone().unwrap_or_else(|| source.name.clone()),
+    let mut origin = Origin {
+        name: scenario.name.clone().unwrap_or_else(|| name.to_owned()),
         description: scenario.description.clone().unwrap_or_default(),
-        seed,
-        duration,
+        ..Origin::default()
+    };
+    let timing = Timing {
+        duration: duration.map(Span::from_seconds),
         time_scale,
+        tolerance: Span::from_seconds(scenario.tolerance.map_or(DEFAULT_TOLERANCE, |tolerance| tolerance.0)),
+    };
+    let (radio, range) = radio::plan(&root.key("radio"), &scenario.radio, &mut origin.notes)?;
+    let mut network = empty_network(&scenario, seed, radio, range);
+    let builder = nodes::Builder { range, folder: &folder, network: &mut network, origin: &mut origin };
+    let members = nodes::plan(&root.key("nodes"), &scenario.nodes, builder)?;
+
+    let names_in = |ids: &std::ops::Range<u16>| ids.clone().map(|id| json!(network.names.of(NodeId(id)))).collect();
+    let groups: Map<_, _> =
+        scenario.nodes.iter().zip(&members).map(|(group, ids)| (group.name.clone(), names_in(ids))).collect();
+    let templates = Scope::new(&scope).or(&Map::from_iter([("groups".into(), groups.into())]));
+    let mut workload = Workload {
+        services: services::plan(&root.key("nodes"), &scenario.nodes, &members, &network, &timing)?,
+        steps: Vec::new(),
+        requires: scenario.requires.clone().into_iter().collect(),
+        log_limit: scenario.log_limit.map_or(DEFAULT_LOG_LIMIT, |limit| limit.0),
+        nodes: Vec::new(),
+        file: file.clone(),
+        templates: templates.clone(),
+    };
+    let mut first_service = 0;
+    for (at, (group, members)) in scenario.nodes.iter().zip(members).enumerate() {
+        let place = root.key("nodes").index(at);
+        let group_plan = programs::plan_group(&place, group, first_service, &folder, &mut origin)?;
+        first_service = group_plan.services.end;
+        for id in members.map(NodeId) {
+            let scope = programs::add_node(&place, group, &group_plan, id, &network, &mut workload)?;
+            nodes::place_node(&place, group, id, &scope, &mut network)?;
+        }
+    }
+    workload.steps = steps::plan(&root.key("steps"), &scenario.steps, &scope, &network.names, &workload)?;
+
+    links::plan(&root.key("links"), &scenario.links, &mut network)?;
+    let events = faults::plan(&root, &scenario, duration, &mut network, &mut origin.notes)?;
+    crowding::check(&root.key(if scenario.area.is_some() { "area" } else { "nodes" }), &network)?;
+    let (metrics, expect, analyses) = Default::default();
+    let mut evaluation =
+        Evaluation { is_strict: version >= 2, events, vars, scope, metrics, expect, analyses, templates };
+    results::plan(&root, &scenario, &workload, &mut evaluation)?;
+    Ok(Plan { origin, timing, network, workload, evaluation })
+}
+
+fn empty_network(scenario: &tables::Scenario, seed: u64, radio: Radio, range: f64) -> Network {
+    Network {
+        seed,
         area: scenario.area,
         routing: match scenario.routing {
             tables::Routing::LeastHop => Routing::LeastHop,
@@ -136,28 +114,10 @@ pub(crate) fn plan(source: &Source) -> Result<Plan, InputError> {
         radio,
         nodes: Vec::new(),
         names: Names::default(),
+        interfaces: Interfaces::default(),
         links: Vec::new(),
-        vars,
-        metrics: Vec::new(),
-        expect: Vec::new(),
-        tolerance: scenario.tolerance.map_or(DEFAULT_TOLERANCE, |tolerance| tolerance.0),
-        log_limit: scenario.log_limit.map_or(DEFAULT_LOG_LIMIT, |limit| limit.0),
-        files: Vec::new(),
-        trace_summaries: Vec::new(),
-        notes,
-        resolved: String::new(),
-        scope,
-        field: area::choose(&scenario, range),
-        templates,
-        analyses: Vec::new(),
+        field: area::choose(scenario, range),
         contacts: Vec::new(),
         faults: Vec::new(),
-    };
-    nodes::plan(&root.key("nodes"), &scenario.nodes, range, &folder, &mut plan)?;
-    links::plan(&root.key("links"), &scenario.links, &mut plan)?;
-    faults::plan(&root, &scenario, &mut plan)?;
-    crowding::check(&root.key(if scenario.area.is_some() { "area" } else { "nodes" }), &plan)?;
-    results::plan(&root, &scenario, &mut plan)?;
-    plan.resolved = source.resolved(&plan)?;
-    Ok(plan)
+    }
 }

@@ -1,9 +1,9 @@
 //! `[radio]`.
 
 use hoptap_input::InputError;
-use hoptap_world::{Burst, Medium, Propagation, Radio, Time};
+use hoptap_world::{Burst, Medium, Propagation, Radio, Span};
 
-use super::Place;
+use crate::place::Place;
 use crate::tables;
 
 /// Geostationary orbit is 36,000 km up.
@@ -22,8 +22,8 @@ pub(super) fn plan(place: &Place, table: &tables::Radio, notes: &mut Vec<String>
     }
     let radio = Radio {
         loss: table.loss.map_or(0.05, |loss| loss.0),
-        delay: Time::from_seconds(delay),
-        jitter: Time::from_seconds(table.jitter.0),
+        delay: Span::from_seconds(delay),
+        jitter: Span::from_seconds(table.jitter.0),
         rate: table.rate.map(|rate| rate.0),
         queue: place.key("queue").within(table.queue.unwrap_or(100).into(), 1.0, 1e6)? as usize,
         medium: match table.medium {
@@ -40,7 +40,7 @@ pub(super) fn plan(place: &Place, table: &tables::Radio, notes: &mut Vec<String>
         retries: table.retries,
         duplicate: table.duplicate.0,
         reorder: table.reorder.0,
-        reorder_delay: Time::from_seconds(table.reorder_delay.map_or(0.01, |delay| delay.0)),
+        reorder_delay: Span::from_seconds(table.reorder_delay.map_or(0.01, |delay| delay.0)),
     };
     Ok((radio, place.key("range").within(table.range.unwrap_or(100.0), 0.0, LONGEST_RANGE)?))
 }

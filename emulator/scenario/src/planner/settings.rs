@@ -5,11 +5,12 @@ use std::path::{Path, PathBuf};
 use hoptap_input::{InputError, Seconds};
 use serde_json::{Map, Value};
 
-use super::Place;
 use crate::VERSION;
+use crate::place::Place;
 use crate::template::{Scope, whole};
 
 pub(super) struct Settings {
+    pub version: u32,
     pub seed: u64,
     pub duration: Option<f64>,
     pub time_scale: f64,
@@ -21,13 +22,13 @@ pub(super) struct Settings {
 
 impl Settings {
     pub fn read(root: &Place, document: &Value, folder: &Path) -> Result<Self, InputError> {
-        check_version(&root.key("version"), document.get("version"))?;
+        let version = read_version(&root.key("version"), document.get("version"))?;
         let folder = match document.get("scenario_dir") {
             Some(value) => folder.join(root.key("scenario_dir").parse::<PathBuf>(value.clone())?),
             None => folder.to_owned(),
         };
         let mut settings =
-            Self { seed: 1, duration: None, time_scale: 1.0, folder, vars: Map::new(), scope: Map::new() };
+            Self { version, seed: 1, duration: None, time_scale: 1.0, folder, vars: Map::new(), scope: Map::new() };
         // Variables may read the settings and settings the variables, so a first pass takes the settings that it can.
         for key in ["seed", "time_scale", "duration"] {
             let _ = settings.take(root, document, key);
@@ -70,14 +71,12 @@ impl Settings {
 }
 
 /// A file without a version is taken as version 1, for ever.
-fn check_version(place: &Place, version: Option<&Value>) -> Result<(), InputError> {
-    match version {
-        Some(version) if *version != VERSION => Err(place.error(
-            format!("this hoptap reads scenario version {VERSION}, not {version}"),
-            format!("write `version = {VERSION}`, or upgrade hoptap"),
-        )),
-        _ => Ok(()),
-    }
+fn read_version(place: &Place, version: Option<&Value>) -> Result<u32, InputError> {
+    let Some(version) = version else { return Ok(1) };
+    (1..=VERSION).find(|known| *version == *known).ok_or_else(|| {
+        let message = format!("this hoptap reads scenario versions up to {VERSION}, not {version}");
+        place.error(message, format!("write `version = {VERSION}`, or upgrade hoptap"))
+    })
 }
 
 /// Whether expressions can use this name.

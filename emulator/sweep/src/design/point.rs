@@ -80,24 +80,24 @@ impl Resolver<'_> {
             settings.insert(key.clone(), value.clone());
         }
         let plan = source.plan()?;
-        if plan.duration.is_none() && !plan.nodes.iter().any(|node| node.wait) {
+        if plan.timing.duration.is_none() && !plan.workload.has_own_end() {
             let error = self.toml.error(&KeyPath::of("scenario"), "this scenario runs until it is interrupted");
             return Err(error.mend("give it a `duration`, there or under [set]"));
         }
         let document = document(&source)?;
-        let mut contents = canonical(&document);
-        for path in plan.files.iter().chain(&self.watched) {
+        let file = self.base.join(name);
+        let mut contents = canonical(&measured_part(&document, !file.is_file() && !settings.contains_key("version")));
+        for path in plan.origin.files.iter().chain(&self.watched) {
             if !self.digests.contains_key(path) {
                 let digest = File::open(path).and_then(digest);
                 self.digests.insert(path.clone(), digest.map_err(|e| InputError::from(e).in_file(path.display()))?);
             }
             contents += &self.digests[path];
         }
-        let mut scope = plan.scope.clone();
+        let mut scope = plan.evaluation.scope.clone();
         scope.shift_remove("seed");
         settings.iter().for_each(|(key, value)| insert_dotted(&mut scope, key, value.clone()));
         insert_dotted(&mut scope, "scenario", name.into());
-        let file = self.base.join(name);
         Ok(Point {
             name: String::new(),
             scenario: if file.is_file() { file } else { name.into() },
@@ -105,9 +105,9 @@ impl Resolver<'_> {
             values: Map::new(),
             scope,
             fingerprint: digest(contents.as_bytes())?,
-            time_scale: plan.time_scale,
-            duration: plan.duration,
-            notes: plan.notes,
+            time_scale: plan.timing.time_scale,
+            duration: plan.timing.duration.map(|duration| duration.seconds()),
+            notes: plan.origin.notes,
             document,
         })
     }
@@ -117,6 +117,17 @@ fn without_place(error: &InputError, name: &str) -> InputError {
     let message =
         if error.message().contains(name) { error.message().into() } else { format!("{name}: {}", error.message()) };
     InputError::new(message).mend(error.help().unwrap_or("name a bundled scenario, or a path relative to this file"))
+}
+
+/// What of a scenario decides a run's measurements. The bundled scenarios were first released with `version = 1`, and
+/// their `version` counts as that, so that runs of them which users have stored still belong to their sweeps.
+fn measured_part(document: &Value, is_bundled: bool) -> Value {
+    let mut document = document.clone();
+    if let Some(table) = document.as_object_mut() {
+        table.shift_remove("requires");
+        table.extend(is_bundled.then(|| ("version".to_owned(), 1.into())));
+    }
+    document
 }
 
 fn document(source: &Source) -> Result<Value, InputError> {

@@ -154,8 +154,7 @@ impl Measured {
     fn failure_reasons(&self) -> String {
         let expectations = self.summary.expectations.iter().filter(|verdict| !verdict.passed).map(Check::from);
         let expectations = expectations.map(|check| format!("{} does not hold ({})", check.what, check.found));
-        let failures =
-            self.summary.failures.iter().map(|one| format!("{}: `{}` {}", one.name, one.command, one.reason));
+        let failures = self.summary.failures.iter().map(|one| one.headline());
         failures.chain(expectations).collect::<Vec<_>>().join("; ")
     }
 }

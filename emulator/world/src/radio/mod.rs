@@ -1,7 +1,12 @@
-//! The radio: `fate` says whether and when a transmission arrives, and `medium` whose turn it is to transmit.
+//! The radio. `access` is the boundary behind which transmitters queue their frames and take turns, and
+//! `collision_free` the access method behind it. `channels` puts each transmitter on its channel, and `reception` says
+//! whether and when a transmission arrives.
 
-mod fate;
-mod medium;
+mod access;
+mod channels;
+mod collision_free;
+mod reception;
 
-pub(crate) use fate::{Dice, LinkMemory, Passage};
-pub(crate) use medium::{Air, Waiting};
+pub(crate) use access::{Context, QueuedFrame};
+pub(crate) use channels::{Channels, Transmitter};
+pub(crate) use reception::{Reception, SeededDraw};

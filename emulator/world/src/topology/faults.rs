@@ -1,66 +1,93 @@
-//! What each fault verb does to the topology.
+//! What the faults of one instant do to the topology.
 
 use hoptap_mobility::{Motion, Point, Waypoint};
 
+use super::proximity::Crossing;
 use super::{NodeState, Topology};
-use crate::{Change, Fault, LinkSettings, NodeId, NodeVerb, Output, Time};
+use crate::{Change, Fault, NodeId, NodeVerb, Output, Time};
+
+/// Where links must be decided anew.
+#[derive(Default)]
+struct Affected {
+    nodes: Vec<NodeId>,
+    pairs: Vec<[NodeId; 2]>,
+    is_repartitioned: bool,
+    has_moves: bool,
+    off_air: Vec<NodeId>,
+}
 
 impl Topology {
-    /// Applies a fault, and reports it ahead of the link changes that it causes, unless it changes nothing.
-    pub fn apply(&mut self, now: Time, fault: &Fault, out: &mut impl Output) {
-        if *fault == Fault::HealAll {
-            self.apply(now, &Fault::HealPartition, out);
-            return self
-                .cuts
-                .clone()
-                .into_iter()
-                .for_each(|(from, to)| self.apply(now, &Fault::HealCut { from, to }, out));
+    /// Reports these changes of state and makes them, and only then decides the links. No link therefore comes or goes
+    /// for a state in between. Returns the nodes that have gone off the air, if only for this instant.
+    pub fn apply(&mut self, now: Time, changes: &[Fault], out: &mut impl Output) -> Vec<NodeId> {
+        let mut affected = Affected::default();
+        for change in changes {
+            out.change(now, Change::Fault(change.clone()));
+            self.record(now, change, &mut affected);
         }
-        if !self.record(now, fault) {
-            return;
+        let crossed = if affected.has_moves { self.follow_moves(now, &mut affected) } else { Vec::new() };
+        if affected.has_moves && now > Time::ZERO {
+            self.attach_all(now, out);
         }
-        out.change(now, Change::Fault(fault.clone()));
-        match *fault {
-            Fault::Node(_, node) => self.refresh_node(now, node, out),
-            Fault::Partition(_) | Fault::HealPartition => self.nodes().for_each(|n| self.refresh_node(now, n, out)),
-            Fault::Cut { from, to } | Fault::HealCut { from, to } | Fault::Link { from, to, .. } => {
-                self.refresh_pair(now, from, to, out);
-            }
-            Fault::Move { .. } | Fault::HealAll => {}
+        if affected.is_repartitioned {
+            affected.nodes = self.nodes().collect();
         }
+        affected.nodes.into_iter().for_each(|node| self.refresh_node(now, node, out));
+        crossed.into_iter().for_each(|[a, b]| self.refresh_cell_pair(now, a, b, out));
+        affected.pairs.into_iter().for_each(|[a, b]| self.refresh_pair(now, a, b, out));
+        affected.off_air
     }
 
-    /// Returns whether anything changed.
-    fn record(&mut self, now: Time, fault: &Fault) -> bool {
-        match *fault {
+    fn record(&mut self, now: Time, change: &Fault, affected: &mut Affected) {
+        match *change {
             Fault::Node(verb, node) => {
                 let state = &mut self.members[node].state;
-                let before = std::mem::replace(state, after(*state, verb));
-                before != *state
+                *state = after(*state, verb);
+                affected.nodes.push(node);
+                affected.off_air.extend((!state.is_on_air()).then_some(node));
             }
-            Fault::Partition(ref sides) => self.split(sides),
-            Fault::HealPartition | Fault::HealAll => self.split(&[]),
-            Fault::Cut { from, to } => self.cuts.insert((from, to)),
-            Fault::HealCut { from, to } => self.cuts.remove(&(from, to)),
+            Fault::Partition(_) | Fault::HealPartition | Fault::HealAll => {
+                self.members.iter_mut().for_each(|member| member.side = 0);
+                let sides = if let Fault::Partition(sides) = change { &sides[..] } else { &[] };
+                for (side, nodes) in (1..).zip(sides) {
+                    nodes.iter().for_each(|&node| self.members[node].side = side);
+                }
+                affected.is_repartitioned = true;
+            }
+            Fault::Cut { from, to } => {
+                self.cuts.insert((from, to));
+                affected.pairs.push([from, to]);
+            }
+            Fault::HealCut { from, to } => {
+                self.cuts.remove(&(from, to));
+                affected.pairs.push([from, to]);
+            }
             Fault::Move { node, to, speed } => {
-                self.proximity.redirect(now, node, journey(now.seconds(), self.position(node, now), to, speed));
-                true
+                self.proximity.redirect(now, node, path_to(now.seconds(), self.position(node, now), to, speed));
+                affected.has_moves = true;
             }
             Fault::Link { from, to, settings } => {
-                let current = &mut self.rule_mut(from, to).fault;
-                let new = settings.map_or_else(LinkSettings::default, |settings| settings.over(*current));
-                std::mem::replace(current, new) != new
+                self.rule_mut(from, to).fault = settings.unwrap_or_default();
+                affected.pairs.push([from, to]);
             }
         }
     }
 
-    fn split(&mut self, sides: &[Vec<NodeId>]) -> bool {
-        let mut side_of = vec![0; self.members.len()];
-        for (side, nodes) in sides.iter().enumerate() {
-            nodes.iter().for_each(|&node| side_of[node] = side + 1);
+    /// Brings the distances up to `now`, and returns the pairs whose reach has changed.
+    fn follow_moves(&mut self, now: Time, affected: &mut Affected) -> Vec<[NodeId; 2]> {
+        let mut crossed = Vec::new();
+        while self.proximity.next_at() <= now {
+            match self.proximity.step() {
+                Some(Crossing::Pair(pair, _)) => crossed.push(pair),
+                Some(Crossing::Presence(node, present)) => {
+                    self.members[node].state.absent = !present;
+                    affected.nodes.push(node);
+                    affected.off_air.extend((!present).then_some(node));
+                }
+                None => {}
+            }
         }
-        let members = self.members.iter_mut().zip(side_of);
-        members.fold(false, |changed, (member, side)| (std::mem::replace(&mut member.side, side) != side) | changed)
+        crossed
     }
 }
 
@@ -68,14 +95,14 @@ fn after(state: NodeState, verb: NodeVerb) -> NodeState {
     match verb {
         NodeVerb::Crash => NodeState { crashed: true, paused: false, ..state },
         NodeVerb::Restart => NodeState { crashed: false, ..state },
-        NodeVerb::Pause => NodeState { paused: !state.crashed, ..state },
+        NodeVerb::Pause => NodeState { paused: true, ..state },
         NodeVerb::Resume => NodeState { paused: false, ..state },
         NodeVerb::Sleep => NodeState { asleep: true, ..state },
         NodeVerb::Wake => NodeState { asleep: false, ..state },
     }
 }
 
-fn journey(now: f64, from: Point, to: Point, speed: Option<f64>) -> Motion {
+fn path_to(now: f64, from: Point, to: Point, speed: Option<f64>) -> Motion {
     let Some(speed) = speed else { return Motion::fixed(to) };
     let stops = [(now, from), (now + from.distance(to) / speed, to)];
     Motion::through(stops.map(|(at, position)| Waypoint { at, position, present: true }).into())

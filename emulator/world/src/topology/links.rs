@@ -2,9 +2,15 @@
 
 use std::collections::HashMap;
 
-use super::Reach;
-use crate::radio::LinkMemory;
+use super::proximity::Reach;
 use crate::{LinkSettings, NodeId, Time};
+
+/// What a link remembers from one unicast frame to the next.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct LinkMemory {
+    pub frames: u32,
+    pub in_burst: bool,
+}
 
 /// One direction of a link.
 pub(crate) struct Link {
@@ -33,12 +39,12 @@ pub(crate) struct Links {
     /// By sender, in the order of the receivers.
     up: Vec<Vec<Link>>,
     /// What links that are down must remember: "the n-th frame" counts across outages.
-    parked: HashMap<(NodeId, NodeId), LinkMemory>,
+    down: HashMap<(NodeId, NodeId), LinkMemory>,
 }
 
 impl Links {
     pub fn new(nodes: usize) -> Self {
-        Self { up: (0..nodes).map(|_| Vec::new()).collect(), parked: HashMap::new() }
+        Self { up: (0..nodes).map(|_| Vec::new()).collect(), down: HashMap::new() }
     }
 
     pub fn of(&self, node: NodeId) -> &[Link] {
@@ -67,7 +73,7 @@ impl Links {
         match (self.search(from, to), reach) {
             (Err(_), Reach::None) => Reach::None,
             (Err(at), _) => {
-                let memory = self.parked.remove(&(from, to)).unwrap_or_default();
+                let memory = self.down.remove(&(from, to)).unwrap_or_default();
                 let (broadcast_burst, last_arrival, recent) = Default::default();
                 let link =
                     Link { to, reach, wire, overrides: overrides(), memory, broadcast_burst, last_arrival, recent };
@@ -77,7 +83,7 @@ impl Links {
             (Ok(at), Reach::None) => {
                 let link = self.up[from].remove(at);
                 if link.memory != LinkMemory::default() {
-                    self.parked.insert((from, to), link.memory);
+                    self.down.insert((from, to), link.memory);
                 }
                 link.reach
             }

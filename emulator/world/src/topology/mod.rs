@@ -23,7 +23,6 @@ use crate::{Change, Contact, LinkRule, LinkSettings, NodeId, NodeSpec, Output, T
 pub struct NodeState {
     /// It has crashed and not restarted.
     pub crashed: bool,
-    /// Its processes are stopped.
     pub paused: bool,
     /// Its carrier is off.
     pub asleep: bool,
@@ -136,10 +135,16 @@ impl Topology {
     }
 
     /// The nodes whose radios pick up this one's, whether or not they have a link with it. Some may come twice.
-    pub fn within_earshot(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
+    pub fn sensed_by(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
         let near = self.proximity.near(node).iter().filter(|(_, [there, _])| *there == Reach::InRange);
         let linked = self.links.of(node).iter().filter(|link| link.wire.is_none() && link.reach == Reach::InRange);
         near.map(|(other, _)| *other).chain(linked.map(|link| link.to))
+    }
+
+    /// The overrides of one direction of a link, and its number if it is a wire, whether or not it is up.
+    pub fn settings(&self, from: NodeId, to: NodeId) -> (LinkSettings, Option<u32>) {
+        let rule = self.rules.get(&(from, to)).copied().unwrap_or_default();
+        (rule.fault.over(rule.scenario), rule.wire)
     }
 
     pub fn next_at(&self) -> Time {
@@ -163,7 +168,7 @@ impl Topology {
                 return (!present).then_some(node);
             }
             // A new window, at which hosts look for a nearer station.
-            None if now > Time::ZERO => (0..self.hosts.len()).for_each(|at| self.attach(now, self.hosts[at], out)),
+            None if now > Time::ZERO => self.attach_all(now, out),
             None => {}
         }
         None
@@ -223,6 +228,10 @@ impl Topology {
         for other in near.chain(&self.members[node].ruled).copied().collect::<Vec<_>>() {
             self.refresh_cell_pair(now, node, other, out);
         }
+    }
+
+    fn attach_all(&mut self, now: Time, out: &mut impl Output) {
+        (0..self.hosts.len()).for_each(|at| self.attach(now, self.hosts[at], out));
     }
 
     /// Attaches a host to the nearest of its stations that it hears.

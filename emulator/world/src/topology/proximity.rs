@@ -6,7 +6,7 @@
 use hoptap_mobility::{Leg, Motion, Point};
 
 use super::grid::Grid;
-use crate::{NodeId, Time};
+use crate::{NodeId, Span, Time};
 
 /// A window lasts until the fastest node has covered this share of the longest reach...
 const WINDOW_TRAVEL: f64 = 0.1;
@@ -138,12 +138,12 @@ impl Proximity {
         let begin = self.window_end;
         let start = begin.seconds();
         let end = self.choose_end(start);
-        self.window_end = Time::from_seconds(end).max(begin + Time(1));
+        self.window_end = Time::from_seconds(end).max(begin + Span(1));
         self.extents.clear();
         self.extents.extend(self.movers.iter_mut().map(|mover| mover.cover(start, end)));
 
         let mut found = std::mem::take(&mut self.crossings);
-        let last = self.window_end - Time(1);
+        let last = self.window_end - Span(1);
         let mut note = |t: f64, crossing| found.push((Time::from_seconds(t).clamp(begin, last), crossing));
         for (node, mover) in NodeId::all(self.movers.len()).zip(&self.movers) {
             let mut present = mover.present;
@@ -229,9 +229,9 @@ impl Proximity {
                 note(t, Crossing::Pair([a, b], reach));
             }
         };
-        let (distance, sway) = (first.centre.distance(second.centre), first.radius + second.radius);
+        let (distance, slack) = (first.centre.distance(second.centre), first.radius + second.radius);
         if [first.presence, second.presence] == [Presence::Always; 2]
-            && reach_at(distance - sway) == reach_at(distance + sway)
+            && reach_at(distance - slack) == reach_at(distance + slack)
         {
             return settle(start, reach_at(distance));
         }

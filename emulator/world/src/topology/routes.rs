@@ -72,7 +72,7 @@ impl Routes {
     }
 
     /// Repairs the next destination's routes, if they are well out of date.
-    pub fn tidy(&mut self) {
+    pub fn repair_some(&mut self) {
         let Some(next) = (self.tidied + 1).checked_rem(self.trees.len()) else { return };
         self.tidied = next;
         if self.changes - self.trees[next].seen >= WORTH_TIDYING {
@@ -123,8 +123,8 @@ impl Routes {
         self.trees.is_empty()
     }
 
-    /// The sizes of the islands of `members`, where only links that work both ways join an island.
-    pub fn islands(&self, members: impl Iterator<Item = NodeId>) -> Vec<usize> {
+    /// The sizes of the components of `members`, where only links that work both ways join an component.
+    pub fn components(&self, members: impl Iterator<Item = NodeId>) -> Vec<usize> {
         let Graph { onward, backward, .. } = &self.graph;
         let (mut seen, mut open, mut sizes) = (vec![false; onward.len()], Vec::new(), Vec::new());
         for first in members {
@@ -290,7 +290,7 @@ mod tests {
                     }
                 }
                 if seed % 2 == 1 {
-                    routes.tidy();
+                    routes.repair_some();
                 }
                 if step % between_uses != 0 {
                     continue;

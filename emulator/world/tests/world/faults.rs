@@ -1,4 +1,4 @@
-//! The fault verbs, and their random processes.
+//! The fault verbs, and their random schedules.
 
 use hoptap_mobility::Point;
 use hoptap_world::*;
@@ -51,7 +51,7 @@ fn a_moved_node_travels_and_stays() {
 #[test]
 fn a_changed_link_goes_back_to_the_scenarios_settings() {
     let mut spec = line(&[0.0, 30.0], radio());
-    let slow = LinkSettings { delay: Some(Time(7 * MS)), ..LinkSettings::default() };
+    let slow = LinkSettings { delay: Some(Span(7 * MS)), ..LinkSettings::default() };
     spec.links = vec![LinkRule { from: A, to: B, wired: false, settings: slow }];
     let mut rig = Rig::new(spec);
     rig.apply(Fault::Link {
@@ -62,14 +62,15 @@ fn a_changed_link_goes_back_to_the_scenarios_settings() {
     assert!(!rig.reaches(0, 1) && rig.reaches(1, 0));
     rig.apply(Fault::Link { from: A, to: B, settings: None });
     let sent = rig.world.now();
-    assert_eq!(rig.stream(0, 1, 1)[0].at - sent, Time(7 * MS));
+    assert_eq!(rig.stream(0, 1, 1)[0].at - sent, Span(7 * MS));
 }
 
 /// How long a node is awake and asleep in each of many cycles.
-fn spells(rhythm: Rhythm) -> Vec<[f64; 2]> {
+fn phases(recurrence: Recurrence) -> Vec<[f64; 2]> {
     let (faults, random) = (vec![Fault::Node(NodeVerb::Sleep, A)], hoptap_mobility::stream(1, "test", ""));
-    let process = Process { faults, rhythm, from: Time::ZERO, until: Time::NEVER, anywhere_in: None, random };
-    let mut rig = Rig::new(WorldSpec { faults: vec![process], ..line(&[0.0], radio()) });
+    let schedule =
+        FaultSchedule { faults, recurrence, from: Time::ZERO, until: Time::NEVER, anywhere_in: None, random };
+    let mut rig = Rig::new(WorldSpec { faults: vec![schedule], ..line(&[0.0], radio()) });
     rig.wait(2e6);
     let times: Vec<_> = std::iter::once(0.0).chain(rig.seen.changes.iter().map(|(at, _)| at.seconds())).collect();
     times.windows(3).step_by(2).map(|t| [t[1] - t[0], t[2] - t[1]]).collect()
@@ -85,14 +86,14 @@ fn assert_exponential(spans: impl Iterator<Item = f64>, mean: f64) {
 
 #[test]
 fn a_host_sleeps_for_its_share_of_each_exponential_cycle() {
-    let cycles = spells(Rhythm::Cycle { mean: 100.0, share: 0.2 });
+    let cycles = phases(Recurrence::Cycle { mean: span(100.0), share: 0.2 });
     assert!(cycles.iter().all(|[awake, asleep]| (awake - 4.0 * asleep).abs() < 1e-6));
     assert_exponential(cycles.iter().map(|[awake, asleep]| awake + asleep), 100.0);
 }
 
 #[test]
-fn recurring_faults_have_exponential_spells() {
-    let cycles = spells(Rhythm::Every { mean: 70.0, lasting: Lasting::Mean(30.0) });
+fn recurring_faults_have_exponential_phases() {
+    let cycles = phases(Recurrence::Every { mean: span(70.0), length: Length::Mean(span(30.0)) });
     assert_exponential(cycles.iter().map(|[awake, _]| *awake), 70.0);
     assert_exponential(cycles.iter().map(|[_, asleep]| *asleep), 30.0);
 }

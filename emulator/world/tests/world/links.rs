@@ -16,7 +16,7 @@ fn along_x(stops: &[(f64, f64)]) -> Motion {
 }
 
 /// Every third node jumps, vanishes and returns; the others follow the models.
-fn crowd(seed: u64) -> Vec<NodeSpec> {
+fn mixed_nodes(seed: u64) -> Vec<NodeSpec> {
     let area = Area { width: 300.0, height: 200.0, depth: 0.0 };
     let models = ["random-waypoint", "gauss-markov", "static", "random-direction"];
     let mut random = hoptap_mobility::stream(seed, "test", "");
@@ -42,9 +42,12 @@ fn links_are_those_of_the_true_distances_at_any_instant() {
     for seed in 0..6 {
         let propagation =
             if seed % 2 == 0 { Propagation::Disk } else { Propagation::LogDistance { exponent: 3.0, sigma: 2.0 } };
-        let mut rig =
-            Rig::new(WorldSpec { nodes: crowd(seed), radio: Radio { propagation, ..radio() }, ..WorldSpec::default() });
-        let mut truth = crowd(seed);
+        let mut rig = Rig::new(WorldSpec {
+            nodes: mixed_nodes(seed),
+            radio: Radio { propagation, ..radio() },
+            ..WorldSpec::default()
+        });
+        let mut truth = mixed_nodes(seed);
         for step in 0..400 {
             let t = f64::from(step) * 0.371;
             rig.run_until(seconds(t));
@@ -65,7 +68,8 @@ fn links_are_those_of_the_true_distances_at_any_instant() {
 
 #[test]
 fn link_changes_do_not_depend_on_how_the_world_is_advanced() {
-    let [mut at_once, mut in_steps] = [(); 2].map(|()| Rig::new(WorldSpec { nodes: crowd(1), ..WorldSpec::default() }));
+    let [mut at_once, mut in_steps] =
+        [(); 2].map(|()| Rig::new(WorldSpec { nodes: mixed_nodes(1), ..WorldSpec::default() }));
     at_once.world.advance(seconds(100.0), &mut at_once.seen);
     (1..=1000).for_each(|step| in_steps.run_until(Time(step * 100 * MS)));
     assert!(at_once.seen.changes.len() > 500 && at_once.seen.changes.is_sorted_by_key(|(at, _)| *at));
@@ -87,7 +91,7 @@ fn frames_follow_the_topology_and_drops_name_their_cause() {
     let mut spec = line(&[0.0, 30.0, 60.0], radio());
     spec.nodes[2].motion = along_x(&[(10.0, 60.0), (10.0, 35.0), (20.0, 35.0), (20.0, 500.0)]);
     let mut rig = Rig::new(spec);
-    rig.ingest(0, NodeId(2).mac(), 2, 125);
+    rig.ingest(0, InterfaceId(2).mac(), 2, 125);
     assert_eq!(rig.stream(0, 2, 1).iter().map(|got| got.ttl).collect::<Vec<_>>(), [63]);
     rig.run_until(seconds(10.0));
     assert_eq!(rig.stream(0, 2, 1)[0].ttl, 64);

@@ -48,7 +48,7 @@ fn cut_through_gives_the_very_same_deliveries() {
     let rough = Radio {
         loss: 0.1,
         rate: Some(2e5),
-        jitter: Time(MS / 2),
+        jitter: Span(MS / 2),
         retries: 1,
         duplicate: 0.05,
         medium: Medium::CarrierSense,
@@ -67,7 +67,7 @@ fn cut_through_hands_a_packet_to_the_node_where_its_ttl_ends() {
     let mut rig = Rig::new(WorldSpec { routing: Routing::CutThrough, ..chain(radio()) });
     let mut short_lived = frame(0, address::GATEWAY_MAC, 4, 1, 125);
     short_lived[22] = 2;
-    rig.world.ingest(NodeId(0), &short_lived, &mut rig.seen);
+    rig.world.ingest(InterfaceId(0), &short_lived, &mut rig.seen);
     rig.wait(1.0);
     assert_eq!(rig.seen.got, [Got { at: Time(2 * MS), node: 2, number: 1, ttl: 1 }]);
 }
@@ -130,7 +130,7 @@ fn duplication_and_reordering_come_at_their_rates() {
     let twice = Rig::new(line(&[0.0, 1.0], Radio { duplicate: 0.2, ..radio() })).stream(0, 1, TRIALS);
     assert_binomial(twice.len() - TRIALS, TRIALS, 0.2);
 
-    let held = Radio { reorder: 0.1, reorder_delay: Time(15 * MS), ..radio() };
+    let held = Radio { reorder: 0.1, reorder_delay: Span(15 * MS), ..radio() };
     let got = numbers(&Rig::new(line(&[0.0, 1.0], held)).stream(0, 1, TRIALS));
     assert_eq!(got.len(), TRIALS);
     // A frame is overtaken when it is held and the next one is not.
@@ -139,7 +139,7 @@ fn duplication_and_reordering_come_at_their_rates() {
 
 #[test]
 fn jitter_is_uniform_and_keeps_the_order() {
-    let shaky = |jitter| Radio { delay: Time(50 * MS), jitter: Time(jitter * MS), ..radio() };
+    let shaky = |jitter| Radio { delay: Span(50 * MS), jitter: Span(jitter * MS), ..radio() };
     let got = Rig::new(line(&[0.0, 1.0], shaky(4))).stream(0, 1, TRIALS);
     let delays: Vec<_> = got.iter().map(|got| got.at.seconds() * 1e3 - f64::from(got.number - 1) * 10.0).collect();
     for quarter in [46.0, 48.0, 50.0, 52.0] {

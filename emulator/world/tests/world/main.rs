@@ -1,8 +1,10 @@
 //! The world in virtual time, against closed forms and against slow, obvious implementations.
 
-mod books;
+mod accounting;
 mod faults;
+mod holds;
 mod links;
 mod loss;
 mod media;
+mod released;
 mod rig;

@@ -6,12 +6,12 @@ use rand::RngExt;
 use crate::rig::*;
 
 fn rated(medium: Medium) -> Radio {
-    Radio { rate: Some(1e6), medium, delay: Time::ZERO, ..radio() }
+    Radio { rate: Some(1e6), medium, delay: Span::ZERO, ..radio() }
 }
 
 #[test]
 fn a_frame_takes_its_air_time_on_an_idle_link_too() {
-    let got = Rig::new(line(&[0.0, 1.0], Radio { delay: Time(3 * MS), ..rated(Medium::PerNode) })).stream(0, 1, 3);
+    let got = Rig::new(line(&[0.0, 1.0], Radio { delay: Span(3 * MS), ..rated(Medium::PerNode) })).stream(0, 1, 3);
     assert_eq!(got.iter().map(|got| got.at.0 / MS).collect::<Vec<_>>(), [4, 14, 24]);
 }
 
@@ -93,4 +93,37 @@ fn a_wire_has_nothing_to_do_with_the_radio() {
     rig.wait(1.0);
     assert_eq!(rig.seen.got.drain(..).map(|got| got.at.0 / MS).collect::<Vec<_>>(), [10, 20]);
     assert!(!rig.reaches(1, 0), "it was laid in one direction");
+}
+
+#[test]
+fn a_new_rate_applies_to_the_frames_that_wait_and_to_the_rest_of_the_one_on_the_air() {
+    let arrivals = |radio_rate, new_rate| {
+        let mut rig = Rig::new(line(&[0.0, 1.0], Radio { rate: radio_rate, ..rated(Medium::Shared) }));
+        let at_rate = |rate| Fault::Link {
+            from: NodeId(0),
+            to: NodeId(1),
+            settings: Option::map(rate, |rate| LinkSettings { rate: Some(rate), ..LinkSettings::default() }),
+        };
+        rig.apply(at_rate(Some(1e4)));
+        (0..4).for_each(|_| rig.send(0, 1));
+        rig.wait(0.15);
+        rig.apply(at_rate(new_rate));
+        rig.wait(10.0);
+        rig.seen.got.iter().map(|got| got.at.0 as f64 / 1e6).collect::<Vec<_>>()
+    };
+    assert_eq!(arrivals(Some(1e6), None), [100.0, 150.5, 151.5, 152.5]);
+    assert_eq!(arrivals(None, None), [100.0, 150.0, 150.0, 150.0]);
+    assert_eq!(arrivals(None, Some(1e3)), [100.0, 650.0, 1650.0, 2650.0]);
+}
+
+#[test]
+fn interfaces_need_not_have_their_nodes_numbers() {
+    // Interfaces 0 and 1 are a close pair at one end, and 2 and 3 are at the other.
+    let interfaces = Interfaces::new([3, 0, 1, 2].map(NodeId));
+    let mut rig = Rig::new(WorldSpec { interfaces, ..line(&[1.0, 500.0, 501.0, 0.0], rated(Medium::CarrierSense)) });
+    [(0, 1), (1, 0), (2, 3), (0, 2)].into_iter().for_each(|(from, to)| rig.send(from, to));
+    rig.wait(1.0);
+    assert_eq!(rig.seen.got.iter().map(|got| (got.at.0 / MS, got.node)).collect::<Vec<_>>(), [(1, 1), (1, 3), (2, 0)]);
+    let counters = &rig.world.counters().nodes;
+    assert_eq!(counters.iter().map(|node| node.dropped.no_route).collect::<Vec<_>>(), [0, 0, 0, 1]);
 }

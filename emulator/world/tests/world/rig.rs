@@ -10,9 +10,13 @@ pub fn seconds(seconds: f64) -> Time {
     Time::from_seconds(seconds)
 }
 
+pub fn span(seconds: f64) -> Span {
+    Span::from_seconds(seconds)
+}
+
 /// Lossless, with 1 ms a hop.
 pub fn radio() -> Radio {
-    Radio { delay: Time(MS), queue: 100, ..Radio::default() }
+    Radio { delay: Span(MS), queue: 100, ..Radio::default() }
 }
 
 pub fn node(index: usize, motion: Motion) -> NodeSpec {
@@ -29,7 +33,7 @@ pub fn line(places: &[f64], radio: Radio) -> WorldSpec {
 pub fn frame(from: u16, to_mac: [u8; 6], to: u16, number: u32, length: usize) -> Vec<u8> {
     let [high, low] = (length as u16 - 14).to_be_bytes();
     let ip = [0x45, 0, high, low, 0, 0, 0, 0, 64, 17, 0, 0];
-    let (from, to) = (NodeId(from), NodeId(to));
+    let (from, to) = (InterfaceId(from), InterfaceId(to));
     let mut frame =
         [&to_mac[..], &from.mac(), &[8, 0], &ip, &from.ipv4().octets(), &to.ipv4().octets(), &[200, 0, 0, 53]].concat();
     frame.resize(length - 4, 0);
@@ -51,11 +55,11 @@ pub struct Seen {
     pub got: Vec<Got>,
     pub changes: Vec<(Time, Change)>,
     pub sent: u64,
-    to_relay: Vec<(NodeId, Vec<u8>)>,
+    to_relay: Vec<(InterfaceId, Vec<u8>)>,
 }
 
 impl Output for Seen {
-    fn deliver(&mut self, due: Time, to: NodeId, frame: &[u8]) {
+    fn deliver(&mut self, due: Time, to: InterfaceId, frame: &[u8]) {
         let Some((head, number)) = frame.split_last_chunk().filter(|(head, _)| head.len() >= 34) else { return };
         if head[30..34] == to.ipv4().octets() || head[0] & 1 == 1 || head[22] <= 1 {
             self.got.push(Got { at: due, node: to.0, number: u32::from_be_bytes(*number), ttl: head[22] });
@@ -66,8 +70,8 @@ impl Output for Seen {
         }
     }
 
-    fn sight(&mut self, sighting: &Sighting) {
-        self.sent += u64::from(sighting.sent);
+    fn record(&mut self, record: &TransmissionRecord) {
+        self.sent += u64::from(record.sent);
     }
 
     fn change(&mut self, at: Time, change: Change) {
@@ -82,14 +86,18 @@ pub struct Rig {
 }
 
 impl Rig {
-    pub fn new(spec: WorldSpec) -> Self {
+    /// Unless the spec says otherwise, each node's interface has the node's number.
+    pub fn new(mut spec: WorldSpec) -> Self {
+        if spec.interfaces.count() == 0 {
+            spec.interfaces = Interfaces::new(NodeId::all(spec.nodes.len()));
+        }
         let mut seen = Seen::default();
         Self { world: World::new(spec, &mut seen), seen, numbered: 0 }
     }
 
     pub fn ingest(&mut self, from: u16, to_mac: [u8; 6], to: u16, length: usize) {
         self.numbered += 1;
-        self.world.ingest(NodeId(from), &frame(from, to_mac, to, self.numbered, length), &mut self.seen);
+        self.world.ingest(InterfaceId(from), &frame(from, to_mac, to, self.numbered, length), &mut self.seen);
     }
 
     /// Sends 125 bytes, which are 1,000 bits, by the gateway.
@@ -114,12 +122,12 @@ impl Rig {
         }
     }
 
-    pub fn wait(&mut self, span: f64) {
-        self.run_until(self.world.now() + seconds(span));
+    pub fn wait(&mut self, seconds: f64) {
+        self.run_until(self.world.now() + span(seconds));
     }
 
     pub fn apply(&mut self, fault: Fault) {
-        self.world.apply(&fault, &mut self.seen);
+        self.world.apply(&[fault], Term::Open, &mut self.seen);
     }
 
     /// Sends this many frames, 10 ms apart, and gives those that arrive.

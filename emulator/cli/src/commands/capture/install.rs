@@ -109,5 +109,5 @@ fn write(path: &Path, contents: &[u8], mode: u32) -> io::Result<()> {
 
 fn refusal(verb: &str, path: &Path, error: &io::Error) -> HostError {
     let cause = format!("cannot {verb} {}: {error}", path.display());
-    HostError { cause, mend: "make its folder writable for this user".into() }
+    HostError { cause, help: "make its folder writable for this user".into() }
 }

@@ -5,15 +5,15 @@ use serde_json::{Value, json};
 #[derive(clap::Subcommand)]
 pub(super) enum Verb {
     /// Kill nodes' processes and silence their radios
-    Crash(Targets),
+    Crash(TimedTargets),
     /// Boot crashed nodes again
     Restart(Targets),
     /// Stop nodes' processes
-    Pause(Targets),
+    Pause(TimedTargets),
     /// Let paused nodes' processes go on
     Resume(Targets),
     /// Take nodes' carrier away
-    Sleep(Targets),
+    Sleep(TimedTargets),
     /// Give the carrier back
     Wake(Targets),
     /// Split the network; the nodes that are not named form one more side
@@ -21,9 +21,16 @@ pub(super) enum Verb {
         /// Each side's nodes or groups, joined by commas: a,b c,d
         #[arg(required = true)]
         sides: Vec<String>,
+        #[command(flatten)]
+        length: Length,
     },
     /// Let no frame pass in one direction
-    Cut { from: String, to: String },
+    Cut {
+        from: String,
+        to: String,
+        #[command(flatten)]
+        length: Length,
+    },
     /// End the partition and all cuts, or only the cuts between two nodes
     Heal {
         #[arg(requires = "b")]
@@ -64,6 +71,8 @@ pub(super) enum Verb {
         /// Such as 1Mbit
         #[arg(long)]
         rate: Option<hoptap_input::BitRate>,
+        #[command(flatten)]
+        length: Length,
     },
 }
 
@@ -74,24 +83,48 @@ pub(super) struct Targets {
     nodes: Vec<String>,
 }
 
+#[derive(clap::Args)]
+pub(super) struct TimedTargets {
+    #[command(flatten)]
+    targets: Targets,
+    #[command(flatten)]
+    length: Length,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Length {
+    /// Undo it after this much scenario time, such as 5s; ctl returns at once
+    #[arg(long = "for", value_name = "TIME")]
+    lasts: Option<hoptap_input::Seconds>,
+}
+
+impl Length {
+    fn add_to(self, mut table: Value) -> Value {
+        if let Some(lasts) = self.lasts {
+            table["for"] = json!(lasts);
+        }
+        table
+    }
+}
+
 impl Verb {
     pub fn into_table(self) -> Value {
         match self {
-            Self::Crash(targets) => json!({ "crash": targets.nodes }),
+            Self::Crash(TimedTargets { targets, length }) => length.add_to(json!({ "crash": targets.nodes })),
             Self::Restart(targets) => json!({ "restart": targets.nodes }),
-            Self::Pause(targets) => json!({ "pause": targets.nodes }),
+            Self::Pause(TimedTargets { targets, length }) => length.add_to(json!({ "pause": targets.nodes })),
             Self::Resume(targets) => json!({ "resume": targets.nodes }),
-            Self::Sleep(targets) => json!({ "sleep": targets.nodes }),
+            Self::Sleep(TimedTargets { targets, length }) => length.add_to(json!({ "sleep": targets.nodes })),
             Self::Wake(targets) => json!({ "wake": targets.nodes }),
-            Self::Partition { sides } => {
-                json!({ "partition": sides.iter().map(|side| side.split(',').collect()).collect::<Vec<Vec<_>>>() })
+            Self::Partition { sides, length } => {
+                length.add_to(json!({ "partition": sides.iter().map(|side| side.split(',').collect()).collect::<Vec<Vec<_>>>() }))
             }
-            Self::Cut { from, to } => json!({ "cut": [from, to] }),
+            Self::Cut { from, to, length } => length.add_to(json!({ "cut": [from, to] })),
             Self::Heal { a, b } => json!({ "heal": a.zip(b).map_or(json!(true), |pair| json!(pair)) }),
             Self::Move { node, x, y, z, speed } => json!({ "move": node, "to": [x, y, z], "speed": speed }),
-            Self::Link { a, b, one_way, up, loss, delay, jitter, rate } => json!({
+            Self::Link { a, b, one_way, up, loss, delay, jitter, rate, length } => length.add_to(json!({
                 "link": [a, b], "one_way": one_way, "up": up, "loss": loss, "delay": delay, "jitter": jitter, "rate": rate,
-            }),
+            })),
         }
     }
 }

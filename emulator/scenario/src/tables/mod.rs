@@ -1,24 +1,31 @@
 //! The keys of a scenario file, with their types. The comments here become the JSON Schema's descriptions.
 
+mod schema;
+mod workload;
+
 use std::collections::BTreeMap;
 
 use hoptap_input::{BitRate, Bytes, Probability, Seconds};
 use hoptap_mobility::{Area, Mobility, Placement, Point};
 use schemars::JsonSchema;
 use serde::Deserialize;
-use serde_json::{Map, Value, json};
+use serde_json::{Map, Value};
+
+pub use self::schema::schema;
+pub(crate) use self::schema::top_level_keys;
+pub(crate) use self::workload::{File, Ready, Service, Step};
 
 /// A hoptap scenario: nodes, their radios, their movement and their commands.
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Scenario {
-    /// The version of this format: 1.
+    /// The version of this format: 2, or 1. Default: 1.
     pub version: Option<u32>,
     /// Its name in summaries and run folders. Default: the file's name.
     pub name: Option<String>,
     /// One line about it.
     pub description: Option<String>,
-    /// Scenario time. Without it, or with "forever", the run lasts until its awaited commands exit or it is interrupted.
+    /// Scenario time. Without it, or with "forever", the run lasts until its steps and awaited commands are done, or until it is interrupted.
     #[schemars(with = "Option<Seconds>")]
     pub duration: Option<Value>,
     /// Fixes positions, faults and the fate of each frame. Default: 1.
@@ -37,10 +44,12 @@ pub(crate) struct Scenario {
     pub expect: OneOrMany,
     /// The run has fallen behind if 1% of its deliveries are later than this, in scenario time. Default: "100ms".
     pub tolerance: Option<Seconds>,
-    /// The most that is kept of each node's stdout.log and stderr.log. Default: "64MB".
+    /// The most that is kept of each log. Default: "64MB".
     pub log_limit: Option<Bytes>,
     /// The folder that relative paths start from. Default: this file's.
     pub scenario_dir: Option<String>,
+    /// Programs that must be installed, each with the package that has it.
+    pub requires: BTreeMap<String, String>,
     /// Values for templates and expressions, which `--set` and sweeps can override.
     pub vars: Map<String, Value>,
     /// The radio that all nodes have.
@@ -53,6 +62,9 @@ pub(crate) struct Scenario {
     pub events: Vec<Fault>,
     /// Faults at random times.
     pub faults: Vec<Fault>,
+    /// The test: commands, faults and waits, one after the other, once all services are ready.
+    #[schemars(with = "Vec<workload::StepOrFault>")]
+    pub steps: Vec<Map<String, Value>>,
     /// Commands to run afterwards. The JSON object that each prints appears among the metrics, under its name.
     #[schemars(with = "BTreeMap<String, String>")]
     pub analysis: Map<String, Value>,
@@ -178,7 +190,18 @@ pub(crate) struct Group {
     /// A shell command, or a list of them that run side by side.
     #[serde(default)]
     pub run: OneOrMany,
-    /// When the commands start. Default: 0.
+    /// Programs that must stay up, by name.
+    #[serde(default)]
+    #[schemars(with = "BTreeMap<String, Service>")]
+    pub services: Map<String, Value>,
+    /// Environment variables for all that runs on these nodes.
+    #[serde(default)]
+    pub env: Map<String, Value>,
+    /// Files to write before anything starts, by path. A relative path starts at the node's folder.
+    #[serde(default)]
+    #[schemars(with = "BTreeMap<String, File>")]
+    pub files: Map<String, Value>,
+    /// When the commands and services start. Default: 0.
     #[schemars(with = "Option<Seconds>")]
     pub start: Option<Value>,
     /// End the run when these commands have exited, and fail it if one fails.
@@ -308,44 +331,5 @@ impl OneOrMany {
             Self::One(item) => std::slice::from_ref(item),
             Self::Many(items) => items,
         }
-    }
-}
-
-pub(crate) fn top_level_keys() -> Vec<String> {
-    let schema = schemars::schema_for!(Scenario);
-    schema.get("properties").and_then(Value::as_object).into_iter().flatten().map(|(key, _)| key.clone()).collect()
-}
-
-/// The JSON Schema of scenario files, for editors.
-pub fn schema() -> Value {
-    let generator = schemars::generate::SchemaSettings::draft07().into_generator();
-    let mut schema = generator.into_root_schema_for::<Scenario>().to_value();
-    allow_templates(&mut schema);
-    schema
-}
-
-/// Any value may be a template, which the types cannot say.
-fn allow_templates(schema: &mut Value) {
-    let or_template = |inner: &mut Value| {
-        let description = inner.get("description").cloned();
-        *inner = json!({ "anyOf": [inner.take(), { "type": "string", "pattern": "\\{[{%]" }] });
-        if let Some(description) = description {
-            inner["description"] = description;
-        }
-    };
-    match schema {
-        Value::Array(schemas) => schemas.iter_mut().for_each(allow_templates),
-        Value::Object(keywords) => {
-            keywords.values_mut().for_each(allow_templates);
-            // A template for a model's name fits every model.
-            if let Some(choices) = keywords.remove("oneOf") {
-                keywords.insert("anyOf".into(), choices);
-            }
-            if let Some(Value::Object(properties)) = keywords.get_mut("properties") {
-                properties.values_mut().for_each(or_template);
-            }
-            keywords.get_mut("items").filter(|items| items.is_object()).map(or_template);
-        }
-        _ => {}
     }
 }

@@ -1,18 +1,33 @@
-//! The verb of an `[[events]]` or `[[faults]]` table, or of a request to a live run.
+//! The verb of an `[[events]]` or `[[faults]]` table, of a step, or of a request to a live run.
 
 use std::collections::HashSet;
 
-use hoptap_input::InputError;
-use hoptap_world::{Fault, LinkSettings, NodeVerb};
+use hoptap_input::{InputError, KeyPath, TomlFile};
+use hoptap_world::{Fault, LinkSettings, NodeVerb, Span};
 use serde_json::Value;
 
-use super::Place;
-use super::links::{self, both_ways, pairs_of};
-use crate::Names;
+use crate::names::Names;
+use crate::pairs::{self, both_ways, pairs_of};
+use crate::place::Place;
 use crate::tables::{self, OneOrMany};
+use crate::work::Work;
+
+pub(crate) const VERBS: [&str; 11] =
+    ["crash", "restart", "pause", "resume", "sleep", "wake", "partition", "cut", "heal", "move", "link"];
+/// The keys that go with only one verb, each with that verb.
+pub(crate) const DETAILS: [(&str, &str); 8] = [
+    ("to", "move"),
+    ("speed", "move"),
+    ("one_way", "link"),
+    ("up", "link"),
+    ("loss", "link"),
+    ("delay", "link"),
+    ("jitter", "link"),
+    ("rate", "link"),
+];
 
 /// Faults that strike together.
-pub(super) struct Target {
+pub(crate) struct Target {
     /// Keys their random stream.
     pub name: String,
     pub faults: Vec<Fault>,
@@ -25,14 +40,61 @@ impl Target {
     }
 }
 
+/// The faults of a request to a live run, such as `{"crash": "relay", "for": "5s"}`, and for how long they last.
+pub fn requested_faults(table: Value, names: &Names) -> Result<(Vec<Fault>, Option<Span>), InputError> {
+    let file = TomlFile::parse("the request", "")?;
+    immediate(&Place { file: &file, path: KeyPath::default(), work: &Work::default() }, table, names)
+}
+
+/// The faults of a table that strikes at once, and for how long they last.
+pub(crate) fn immediate(place: &Place, table: Value, names: &Names) -> Result<(Vec<Fault>, Option<Span>), InputError> {
+    let table: tables::Fault = place.parse(table)?;
+    let timing = [("at", table.at.is_some()), ("mean_for", table.mean_for.is_some())];
+    place.refuse(random_keys(&table).into_iter().chain(timing), "this fault strikes at once", "remove it")?;
+    check_destination(place, &table)?;
+    let targets = targets(place, &table, names)?;
+    check_length(place, &table, &targets)?;
+    Ok((
+        targets.into_iter().flat_map(|target| target.faults).collect(),
+        table.lasts.map(|span| Span::from_seconds(span.0)),
+    ))
+}
+
+pub(crate) fn random_keys(table: &tables::Fault) -> [(&'static str, bool); 6] {
+    [
+        ("fraction", table.fraction.is_some()),
+        ("every", table.every.is_some()),
+        ("cycle", table.cycle.is_some()),
+        ("share", table.share.is_some()),
+        ("after", table.after.is_some()),
+        ("until", table.until.is_some()),
+    ]
+}
+
+pub(crate) fn check_destination(place: &Place, table: &tables::Fault) -> Result<(), InputError> {
+    match (&table.moves, table.to) {
+        (Some(_), None) => Err(place.key("move").error("move where?", "add `to = [x, y]`")),
+        _ => Ok(()),
+    }
+}
+
+pub(crate) fn check_length(place: &Place, table: &tables::Fault, targets: &[Target]) -> Result<(), InputError> {
+    let keys =
+        [("for", table.lasts.is_some()), ("mean_for", table.mean_for.is_some()), ("cycle", table.cycle.is_some())];
+    if targets.iter().any(|target| !target.faults[0].lasts()) {
+        place.refuse(keys, "this verb starts nothing that could be undone", "remove it")?;
+    }
+    place.refuse(keys.into_iter().filter(|(_, given)| *given).skip(1), "the length is given already", "keep one")
+}
+
 /// What the table's verb does: one target for each node or link that it names.
-pub(super) fn targets(place: &Place, table: &tables::Fault, names: &Names) -> Result<Vec<Target>, InputError> {
-    let verb = the_verb(place, table)?;
+pub(crate) fn targets(place: &Place, table: &tables::Fault, names: &Names) -> Result<Vec<Target>, InputError> {
+    let verb = the_verb(place, &given_keys(table))?;
     let at = place.key(verb);
     let single = |faults| Ok(vec![Target { name: verb.into(), faults }]);
     let for_nodes = |nodes: &OneOrMany, fault: &dyn Fn(_) -> Fault| -> Result<Vec<_>, InputError> {
         let target = |node| Target { name: format!("{verb} {}", names.of(node)), faults: vec![fault(node)] };
-        Ok(at.blame(names.select(nodes.items()))?.into_iter().map(target).collect())
+        Ok(at.locate(names.select(nodes.items()))?.into_iter().map(target).collect())
     };
     let for_links = |ends, one_way: bool, fault: &dyn Fn(_, _) -> Fault| -> Result<Vec<_>, InputError> {
         let target = |[a, b]: [_; 2]| {
@@ -51,7 +113,7 @@ pub(super) fn targets(place: &Place, table: &tables::Fault, names: &Names) -> Re
     } else if let Some(ends) = &table.cut {
         for_links(ends, true, &|from, to| Fault::Cut { from, to })
     } else if let Some(ends) = &table.link {
-        let settings = links::settings(table.up, table.loss, table.delay, table.jitter, table.rate);
+        let settings = pairs::settings(table.up, table.loss, table.delay, table.jitter, table.rate);
         let settings = Some(settings).filter(|settings| *settings != LinkSettings::default());
         for_links(ends, table.one_way == Some(true), &|from, to| Fault::Link { from, to, settings })
     } else if let Some(sides) = &table.partition {
@@ -76,39 +138,38 @@ fn node_verbs(table: &tables::Fault) -> [(&'static str, NodeVerb, &Option<OneOrM
     ]
 }
 
-/// The table's one verb, once it is sure that the other keys go with it.
-fn the_verb(place: &Place, table: &tables::Fault) -> Result<&'static str, InputError> {
+fn given_keys(table: &tables::Fault) -> Vec<&'static str> {
     let others = [
         ("partition", table.partition.is_some()),
         ("cut", table.cut.is_some()),
         ("heal", table.heal.is_some()),
         ("move", table.moves.is_some()),
         ("link", table.link.is_some()),
+        ("to", table.to.is_some()),
+        ("speed", table.speed.is_some()),
+        ("one_way", table.one_way.is_some()),
+        ("up", table.up.is_some()),
+        ("loss", table.loss.is_some()),
+        ("delay", table.delay.is_some()),
+        ("jitter", table.jitter.is_some()),
+        ("rate", table.rate.is_some()),
     ];
     let all = node_verbs(table).map(|(name, _, nodes)| (name, nodes.is_some())).into_iter().chain(others);
-    let verb = match all.clone().filter(|(_, given)| *given).map(|(name, _)| name).collect::<Vec<_>>()[..] {
+    all.filter(|(_, given)| *given).map(|(name, _)| name).collect()
+}
+
+/// The one verb among these keys, once it is sure that the others go with it.
+pub(crate) fn the_verb(place: &Place, keys: &[&str]) -> Result<&'static str, InputError> {
+    let verb = match VERBS.into_iter().filter(|verb| keys.contains(verb)).collect::<Vec<_>>()[..] {
         [verb] => verb,
-        [] => {
-            let known: Vec<_> = all.map(|(name, _)| name).collect();
-            return Err(place.error("this fault has no verb", format!("add one of {}", known.join(", "))));
-        }
+        [] => return Err(place.error("this fault has no verb", format!("add one of {}", VERBS.join(", ")))),
         [one, other, ..] => {
             let message = format!("`{one}` and `{other}` are two faults");
             return Err(place.key(other).error(message, "give each a table of its own"));
         }
     };
-    let details = [
-        ("to", "move", table.to.is_some()),
-        ("speed", "move", table.speed.is_some()),
-        ("one_way", "link", table.one_way.is_some()),
-        ("up", "link", table.up.is_some()),
-        ("loss", "link", table.loss.is_some()),
-        ("delay", "link", table.delay.is_some()),
-        ("jitter", "link", table.jitter.is_some()),
-        ("rate", "link", table.rate.is_some()),
-    ];
-    match details.into_iter().find(|(_, owner, given)| *given && *owner != verb) {
-        Some((key, owner, _)) => {
+    match DETAILS.into_iter().find(|(key, owner)| keys.contains(key) && *owner != verb) {
+        Some((key, owner)) => {
             Err(place.key(key).error(format!("`{key}` goes with `{owner}`, not `{verb}`"), "remove it"))
         }
         None => Ok(verb),
@@ -120,7 +181,7 @@ fn partition(place: &Place, value: &Value, names: &Names) -> Result<Fault, Input
     let sides: Vec<OneOrMany> = if has_lists { place.parse(value.clone())? } else { vec![place.parse(value.clone())?] };
     let mut taken = HashSet::new();
     let select = |side: &OneOrMany| {
-        let nodes = place.blame(names.select(side.items()))?;
+        let nodes = place.locate(names.select(side.items()))?;
         match nodes.iter().find(|node| !taken.insert(**node)) {
             Some(twice) => Err(place.error(format!("`{}` is on two sides", names.of(*twice)), "name each node once")),
             None => Ok(nodes),

@@ -4,25 +4,18 @@ use rand::{Rng, RngExt, SeedableRng};
 use rand_xoshiro::SplitMix64;
 
 use crate::topology::Link;
-use crate::{Burst, Propagation, Radio, Time};
+use crate::{Burst, LinkSettings, Propagation, Radio, Span, Time};
 
 /// Under shadowing, frames carry until the mean signal is this many standard deviations too weak: 0.13% arrive there.
 const FRINGE_SIGMAS: f64 = 3.0;
-
-/// What a link remembers from one unicast frame to the next.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct LinkMemory {
-    pub frames: u32,
-    pub in_burst: bool,
-}
 
 /// The random numbers of one transmission to one receiver.
 ///
 /// They are a function of the link and of the frame's number on it, so other traffic cannot shift them. The nodes' keys
 /// come from ChaCha; a ChaCha stream for each link would cost 300 bytes where this costs a counter.
-pub(crate) struct Dice(SplitMix64);
+pub(crate) struct SeededDraw(SplitMix64);
 
-impl Dice {
+impl SeededDraw {
     pub fn unicast(keys: [u64; 2], frame: u32, attempt: u8) -> Self {
         Self::new(keys, u64::from(frame) << 8 | u64::from(attempt))
     }
@@ -42,7 +35,7 @@ impl Dice {
 }
 
 /// A transmission that arrives.
-pub(crate) struct Passage {
+pub(crate) struct Reception {
     pub arrives: Time,
     pub twice: bool,
 }
@@ -78,22 +71,22 @@ impl Burst {
 }
 
 impl Radio {
-    /// The rate of a link in bits per second, if it has one.
-    pub(crate) fn rate_of(&self, link: &Link) -> Option<f64> {
-        link.overrides().rate.or(self.rate.filter(|_| link.wire.is_none()))
+    /// The rate of a link with these overrides, in bits per second, if it has one.
+    pub(crate) fn rate_with(&self, overrides: LinkSettings, wire: Option<u32>) -> Option<f64> {
+        overrides.rate.or(self.rate.filter(|_| wire.is_none()))
     }
 
     /// Decides a transmission that ends `now`. `distance` is a multiple of the sender's range.
-    pub(crate) fn pass(
+    pub(crate) fn receive(
         &self,
         now: Time,
         link: &mut Link,
         broadcast: bool,
         distance: f64,
-        mut dice: Dice,
-    ) -> Option<Passage> {
-        // Every die is cast whether or not its setting is on, so that one setting does not move another's outcomes.
-        let [lost, burst, jitter, held, twice] = std::array::from_fn(|_| dice.unit());
+        mut draw: SeededDraw,
+    ) -> Option<Reception> {
+        // Every number is drawn whether or not its setting is on, so that one setting does not move another's outcomes.
+        let [lost, burst, jitter, held, twice] = std::array::from_fn(|_| draw.unit());
         let (overrides, by_air) = (link.overrides(), link.wire.is_none());
         let survival = match overrides.loss {
             Some(loss) => 1.0 - loss,
@@ -107,12 +100,12 @@ impl Radio {
         if lost >= survival {
             return None;
         }
-        let on_radio = |span: Time| if by_air { span } else { Time::ZERO };
+        let on_radio = |span: Span| if by_air { span } else { Span::ZERO };
         let spread = overrides.jitter.unwrap_or(on_radio(self.jitter));
         let delay =
-            overrides.delay.unwrap_or(on_radio(self.delay)) + Time((2.0 * jitter * spread.0 as f64) as u64) - spread;
+            overrides.delay.unwrap_or(on_radio(self.delay)) + Span((2.0 * jitter * spread.0 as f64) as u64) - spread;
         link.last_arrival = link.last_arrival.max(now + delay);
-        let hold = if held < self.reorder { on_radio(self.reorder_delay) } else { Time::ZERO };
-        Some(Passage { arrives: link.last_arrival + hold, twice: by_air && twice < self.duplicate })
+        let hold = if held < self.reorder { on_radio(self.reorder_delay) } else { Span::ZERO };
+        Some(Reception { arrives: link.last_arrival + hold, twice: by_air && twice < self.duplicate })
     }
 }

@@ -1,22 +1,23 @@
-//! Where the world's decisions go: frames to the TAPs, sightings to the capture, and changes to the journal.
+//! Where the world's decisions go: frames to the TAPs, transmission records to the capture, and
+//! changes to the journal.
 
 use std::io;
-use std::time::Instant;
+use std::sync::Arc;
 
 use hoptap_linux::ports::{Framing, Ports};
-use hoptap_world::{Change, Fault, NodeId, NodeVerb, Output, Sighting, Time};
+use hoptap_world::{Change, Fault, InterfaceId, NodeId, NodeVerb, Output, Time, TransmissionRecord};
 
-use super::Lateness;
+use super::lateness::Lateness;
 use super::outbox::Outbox;
-use crate::capture::Tap;
+use crate::capture::CaptureProducer;
 use crate::clock::Clock;
 use crate::journal::Entry;
 
-pub(super) struct Shell {
+pub(super) struct LoopOutput {
     pub ports: Box<dyn Ports>,
-    pub clock: Clock,
+    pub clock: Arc<dyn Clock>,
     pub lateness: Lateness,
-    pub capture: Tap,
+    pub capture: CaptureProducer,
     pub entries: Vec<Entry>,
     /// The node faults that the supervisor has not heard of yet.
     pub faults: Vec<(NodeVerb, NodeId)>,
@@ -27,8 +28,8 @@ pub(super) struct Shell {
     failure: io::Result<()>,
 }
 
-impl Shell {
-    pub fn new(ports: Box<dyn Ports>, framing: Framing, clock: Clock, capture: Tap) -> Self {
+impl LoopOutput {
+    pub fn new(ports: Box<dyn Ports>, framing: Framing, clock: Arc<dyn Clock>, capture: CaptureProducer) -> Self {
         let (lateness, entries, faults, by_ctl, dues) = Default::default();
         Self {
             ports,
@@ -58,16 +59,16 @@ impl Shell {
             self.failure = Err(error);
         }
         // Each frame is charged with the end of its batch, which errs on the late side.
-        let written = self.clock.scenario(Instant::now());
+        let written = self.clock.now();
         for together in self.dues.chunk_by(|a, b| a == b) {
-            self.lateness.record(self.clock.span(written - together[0]), together.len());
+            self.lateness.record(self.clock.real_span(written - together[0]), together.len());
         }
         self.dues.clear();
     }
 }
 
-impl Output for Shell {
-    fn deliver(&mut self, due: Time, to: NodeId, frame: &[u8]) {
+impl Output for LoopOutput {
+    fn deliver(&mut self, due: Time, to: InterfaceId, frame: &[u8]) {
         self.outbox.add(to, frame);
         self.dues.push(due);
         if self.outbox.is_full() {
@@ -75,8 +76,8 @@ impl Output for Shell {
         }
     }
 
-    fn sight(&mut self, sighting: &Sighting) {
-        self.capture.record(sighting);
+    fn record(&mut self, record: &TransmissionRecord) {
+        self.capture.record(record);
     }
 
     fn change(&mut self, at: Time, change: Change) {
@@ -90,10 +91,10 @@ impl Output for Shell {
 
 /// Keeps what a world reports while it is made, before there is a clock.
 #[derive(Default)]
-pub(super) struct Opening(pub Vec<Change>);
+pub(super) struct InitialChanges(pub Vec<Change>);
 
-impl Output for Opening {
-    fn deliver(&mut self, _: Time, _: NodeId, _: &[u8]) {}
+impl Output for InitialChanges {
+    fn deliver(&mut self, _: Time, _: InterfaceId, _: &[u8]) {}
 
     fn change(&mut self, _: Time, change: Change) {
         self.0.push(change);

@@ -43,7 +43,7 @@ proptest! {
     #![proptest_config(ProptestConfig { cases: 300, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
-    fn the_books_balance(
+    fn every_frame_is_counted_once(
         steps in prop::collection::vec(step(), 0..200),
         medium in prop::sample::select(vec![Medium::PerNode, Medium::Shared, Medium::CarrierSense]),
         routing in prop::sample::select(vec![Routing::LeastHop, Routing::CutThrough, Routing::None]),
@@ -55,9 +55,9 @@ proptest! {
         for step in steps.into_iter().chain([Step::Wait(60.0)]) {
             match step {
                 Step::Routed(from, to) => rig.send(from, to),
-                Step::Direct(from, to) => rig.ingest(from, NodeId(to).mac(), to, 1514),
+                Step::Direct(from, to) => rig.ingest(from, InterfaceId(to).mac(), to, 1514),
                 Step::Broadcast(from) => rig.broadcast(from),
-                Step::Bytes(from, bytes) => rig.world.ingest(NodeId(from), &bytes, &mut rig.seen),
+                Step::Bytes(from, bytes) => rig.world.ingest(InterfaceId(from), &bytes, &mut rig.seen),
                 Step::Fault(fault) => rig.apply(fault),
                 Step::Wait(span) => rig.wait(span),
             }

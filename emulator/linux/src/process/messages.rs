@@ -1,0 +1,156 @@
+//! What passes between the run and an init.
+
+use std::io;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use nix::time::{ClockId, clock_gettime};
+use serde::{Deserialize, Serialize};
+
+use super::exit::Exit;
+
+/// Where an init's commands live.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct InitConfig {
+    /// Their working folder.
+    pub folder: PathBuf,
+    /// The files that get the standard output and the standard error of all of them. They are appended to.
+    pub shared_logs: [PathBuf; 2],
+    /// The folder for each one's own log. Its parent exists, and it is made when it is first needed.
+    pub command_logs: PathBuf,
+    /// The most bytes that each log may grow to.
+    pub log_limit: u64,
+    /// Without it, the commands have the host's network and files.
+    pub node: Option<NodeConfig>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct NodeConfig {
+    pub host_name: String,
+    /// A folder of files that stand in for those of the same names in `/etc`.
+    pub etc: PathBuf,
+    /// Further files, each with the absolute path at which the node sees it.
+    pub files: Vec<(PathBuf, PathBuf)>,
+}
+
+/// Tells scenario time, in any process of this host.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct LogClock {
+    /// Scenario time 0 on the monotonic clock.
+    origin: Duration,
+    scale: f64,
+}
+
+impl LogClock {
+    /// A clock that showed 0 at `start`, and runs `scale` times as fast as real time.
+    pub fn started_at(start: Instant, scale: f64) -> Self {
+        Self { origin: monotonic().saturating_sub(start.elapsed()), scale }
+    }
+
+    pub(super) fn seconds(self) -> f64 {
+        monotonic().saturating_sub(self.origin).as_secs_f64() * self.scale
+    }
+}
+
+fn monotonic() -> Duration {
+    clock_gettime(ClockId::CLOCK_MONOTONIC).map(Duration::from).unwrap_or_default()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct JobId(pub u64);
+
+/// One run of a shell command.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Job {
+    pub id: JobId,
+    pub kind: JobKind,
+    pub command: String,
+    /// Added to the init's own.
+    pub environment: Vec<(String, String)>,
+    /// The name of its own log's file.
+    pub log: PathBuf,
+    pub clock: LogClock,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum JobKind {
+    /// It ends when its shell does.
+    Plain,
+    /// The same, but its output goes only to its own log.
+    Probe,
+    /// As `Plain`. [`Ended`] has its standard output, and whether a line of that matches the pattern.
+    Captured { pattern: Option<String> },
+    /// It lasts while any of its processes lives, unless its shell fails. Its standard output is a terminal, so that
+    /// programs write each line at once. [`InitEvent::Ready`] says when a line has matched or the port is open.
+    Service { pattern: Option<String>, port: Option<u16> },
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum InitCommand {
+    Start(Job),
+    /// SIGKILL to the job's process group.
+    Cancel(JobId),
+    /// SIGSTOP to all processes, and to those that start later.
+    Pause,
+    Resume,
+    /// SIGTERM to all processes; the init exits when they have.
+    Terminate,
+    /// SIGKILL to all processes; the init exits.
+    Kill,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum InitEvent {
+    /// The first event, unless it is `Failed`.
+    Booted {
+        /// The init's process id on the host.
+        pid: u32,
+        /// The file systems that the host did not let the node mount for itself.
+        lacks: Vec<String>,
+    },
+    /// The init could not do `what`, and exits.
+    Failed {
+        what: String,
+        errno: Option<i32>,
+        message: String,
+    },
+    Ready(JobId),
+    /// The job's output so far is in the logs.
+    Ended(Ended),
+    /// A process that no job's shell was left to wait for has died of a fault of its own.
+    OrphanCrashed {
+        program: String,
+        exit: Exit,
+    },
+    /// A sentence about a log that takes no more.
+    LogCut(String),
+}
+
+impl InitEvent {
+    pub(super) fn failed(what: &str, error: &io::Error) -> Self {
+        Self::Failed { what: what.into(), errno: error.raw_os_error(), message: error.to_string() }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Ended {
+    pub id: JobId,
+    /// Scenario seconds.
+    pub at: f64,
+    pub exit: Exit,
+    /// Whether it ended after the init was told to end it.
+    pub stopped: bool,
+    pub matched: bool,
+    /// `None` if it was not captured, or was longer than [`Self::LONGEST_OUTPUT`].
+    pub output: Option<String>,
+}
+
+impl Ended {
+    /// In bytes. JSON can take six for each, and the event must fit into a socket's buffer.
+    pub const LONGEST_OUTPUT: usize = 30_000;
+
+    /// For a job that has printed nothing, or of which nothing is known.
+    pub fn without_output(id: JobId, at: f64, exit: Exit) -> Self {
+        Self { id, at, exit, stopped: false, matched: false, output: None }
+    }
+}

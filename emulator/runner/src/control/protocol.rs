@@ -1,0 +1,82 @@
+//! The requests and their answers.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+/// The version of the requests and answers.
+pub const VERSION: u32 = 1;
+/// Names the run for commands inside it, and for anyone who exports it.
+pub const RUN_VARIABLE: &str = "HOPTAP_RUN";
+
+/// What can be asked of a run. The answer is `{"ok": ...}` or `{"error": "...", "mend": "..."}`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(tag = "command", rename_all = "snake_case", deny_unknown_fields)]
+pub enum Request {
+    /// Answers with a [`Status`].
+    Status {},
+    /// Answers with a [`NodeView`] of each of these nodes or groups, or of all.
+    Nodes {
+        #[serde(default)]
+        nodes: Vec<String>,
+    },
+    /// Answers with the names along the least-hop path, or null.
+    Route { from: String, to: String },
+    /// Answers with the emulator's metrics so far.
+    Counters {},
+    /// Applies an `[[events]]` table that has no time, and answers once it has taken effect. If it has changed
+    /// nothing, the answer has a `note` beside its `ok`.
+    Fault { fault: Value },
+    /// Answers with a [`NodeAccess`].
+    Enter { node: String },
+    /// After the answer, the socket carries pcapng of these nodes or groups, or of all.
+    Capture {
+        #[serde(default)]
+        nodes: Vec<String>,
+    },
+    /// Ends the run as Ctrl-C does.
+    Stop {},
+}
+
+/// A live run.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Status {
+    /// The protocol's version.
+    pub version: u32,
+    /// What `--run` takes.
+    pub id: String,
+    pub scenario: String,
+    pub folder: PathBuf,
+    pub nodes: usize,
+    /// Scenario seconds so far.
+    pub time: f64,
+    /// Scenario seconds in all, if it has an end.
+    pub duration: Option<f64>,
+}
+
+/// A node at one instant.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct NodeView {
+    /// Its name and counters.
+    #[serde(flatten)]
+    pub counters: hoptap_record::NodeSummary,
+    pub group: String,
+    pub ipv4: String,
+    pub ipv6: String,
+    /// `up`, `crashed`, `absent`, `asleep` or `paused`.
+    pub state: String,
+    /// `[x, y, z]`, unless it is absent.
+    pub position: Option<[f64; 3]>,
+    /// The nodes that hear it.
+    pub neighbours: Vec<String>,
+}
+
+/// How to join a node.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct NodeAccess {
+    /// A process whose namespaces and working folder are the node's.
+    pub pid: u32,
+    /// What the node's commands have in their environment, beside the run's own.
+    pub environment: Vec<(String, String)>,
+}

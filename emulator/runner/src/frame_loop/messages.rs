@@ -1,0 +1,74 @@
+//! What the supervisor and the frame loop tell each other.
+
+use hoptap_record::{EventKind, Measured};
+use hoptap_world::{Fault, Halt, InterfaceId, NodeCounters, NodeId, NodeState, NodeVerb, Reason, Term, Time};
+use tokio::sync::oneshot::Sender as Reply;
+
+/// The loop carries these out between two turns, in order.
+pub(crate) enum Command {
+    /// Puts an event into the log, at the world's time.
+    Log(EventKind),
+    /// Answers for each fault whether it has changed anything. The notices that they cause come before the answer.
+    Apply {
+        faults: Vec<Fault>,
+        term: Term,
+        by_ctl: bool,
+        reply: Reply<Vec<bool>>,
+    },
+    /// Counts frames that a TAP has dropped by itself.
+    CountUnseen {
+        interface: InterfaceId,
+        reason: Reason,
+        frames: u64,
+    },
+    Progress(Reply<Progress>),
+    Metrics(Reply<Measured>),
+    Inspect(Vec<NodeId>, Reply<Vec<NodeSnapshot>>),
+    Route {
+        from: NodeId,
+        to: NodeId,
+        reply: Reply<Option<Vec<NodeId>>>,
+    },
+    /// Which of these nodes will run no process again before the end.
+    Halted(Vec<NodeId>, Reply<Vec<(NodeId, Halt)>>),
+    /// Stops the world where it is, if it has not reached its end.
+    Freeze(Reply<()>),
+    /// Takes the last sample and logs the last event.
+    Conclude(Reply<Totals>),
+    /// Ends the thread, which closes the TAPs.
+    Exit,
+}
+
+pub(crate) enum Notice {
+    /// A fault has changed a node's state.
+    Fault(NodeVerb, NodeId),
+    /// The duration is over.
+    TimeUp,
+    /// The loop has ended with an error.
+    Broken,
+}
+
+/// How far a run has come.
+#[derive(Clone, Copy, Debug)]
+pub struct Progress {
+    /// Scenario seconds.
+    pub time: f64,
+    pub transmissions: u64,
+    pub dropped: u64,
+    /// Frames that are still on their way.
+    pub in_flight: u64,
+}
+
+pub(crate) struct NodeSnapshot {
+    pub id: NodeId,
+    pub state: NodeState,
+    pub position: Option<[f64; 3]>,
+    pub neighbours: Vec<NodeId>,
+    pub counters: NodeCounters,
+}
+
+pub(crate) struct Totals {
+    pub end: Time,
+    pub measured: Measured,
+    pub nodes: Vec<NodeCounters>,
+}

@@ -1,0 +1,360 @@
+//! The life of a run, from its first command to its last.
+
+use std::time::{Duration, Instant};
+
+use hoptap_linux::process::{Ended, Exit, InitCommand, InitEvent};
+use hoptap_record::{CheckResult, Ending, Failure, Measured, NodeSummary, WorkloadMetrics};
+use hoptap_world::{NodeId, NodeVerb, Time};
+use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender};
+use tokio::time::timeout_at;
+
+use super::answers;
+use super::commands::Commands;
+use super::context::{Context, Owner};
+use super::environment::Variables;
+use super::input::{BootId, Input};
+use super::services::Services;
+use super::steps::Steps;
+use crate::capture::Capture;
+use crate::control::server::Incoming;
+use crate::error::RunError;
+use crate::frame_loop::{Command, Notice, Totals};
+use crate::watcher::Watcher;
+
+/// How long programs get between SIGTERM and SIGKILL, and how long the kernel then gets.
+const GRACE: Duration = Duration::from_secs(2);
+/// How often progress is reported, and the run asks itself whether it can still finish.
+const REVIEW_GAP: Duration = Duration::from_millis(200);
+/// A program's last datagrams are still on their way when it exits. The run waits for them, in steps, up to a limit.
+const LINGER_STEP: Duration = Duration::from_millis(5);
+const LONGEST_LINGER: Duration = Duration::from_secs(2);
+
+pub(crate) struct Supervisor<'a, 'w> {
+    context: Context<'a>,
+    capture: &'a Capture,
+    inputs: UnboundedSender<Input>,
+    watcher: &'w mut dyn Watcher,
+    /// The nodes whose start times have not come, latest first.
+    starts: Vec<(Time, NodeId)>,
+    commands: Commands,
+    services: Services,
+    steps: Steps,
+    steps_shown: usize,
+    has_own_end: bool,
+    next_review: Instant,
+    /// When the test was over. What ends later has not finished in time.
+    end: Time,
+}
+
+/// What the nodes' part of a run has found.
+pub(crate) struct Outcome {
+    pub ended: Ending,
+    pub end: Time,
+    pub measured: Measured,
+    pub workload: WorkloadMetrics,
+    pub nodes: Vec<NodeSummary>,
+    pub services: Vec<CheckResult>,
+    pub steps: Vec<CheckResult>,
+    pub failures: Vec<Failure>,
+    pub warnings: Vec<String>,
+    /// For the analyses.
+    pub environment: Variables,
+    pub stopping_since: Instant,
+}
+
+impl<'a, 'w> Supervisor<'a, 'w> {
+    pub fn new(
+        context: Context<'a>,
+        capture: &'a Capture,
+        inputs: UnboundedSender<Input>,
+        watcher: &'w mut dyn Watcher,
+    ) -> Self {
+        let workload = &context.plan.workload;
+        let busy = context.plan.network.ids().filter(|&node| workload.runs_programs(node));
+        let mut starts: Vec<_> = busy.map(|node| (workload.start(node), node)).collect();
+        starts.sort_unstable_by(|a, b| b.cmp(a));
+        let (commands, services, steps) =
+            (Commands::new(&context), Services::new(&context), Steps::new(inputs.clone()));
+        let (has_own_end, next_review, end) = (workload.has_own_end(), Instant::now(), Time::NEVER);
+        Self {
+            context,
+            capture,
+            inputs,
+            watcher,
+            starts,
+            commands,
+            services,
+            steps,
+            steps_shown: 0,
+            has_own_end,
+            next_review,
+            end,
+        }
+    }
+
+    /// Runs the scenario to its end. `None` if the frame loop has broken.
+    pub async fn run(mut self, inputs: &mut UnboundedReceiver<Input>) -> Result<Option<Outcome>, RunError> {
+        // The faults of time 0 are reported before this is answered, so a node that crashes then runs nothing.
+        self.context.frame_loop.ask(Command::Progress).await;
+        let ended = self.supervise(inputs).await?;
+        self.end = self.context.clock.now().min(self.context.plan.timing.end());
+        let why = match ended {
+            Ending::Duration => "the duration was over",
+            Ending::Interrupted => "the run was interrupted",
+            Ending::Commands | Ending::Steps | Ending::Failure => "another failure ended the run",
+        };
+        tracing::info!("the test is over at {:.3} s: {ended:?}", self.end.seconds());
+        self.commands.note_halts(&self.context).await;
+        if !self.context.findings.is_fatal {
+            self.services.give_up_if_halted(&mut self.context).await;
+            self.report_unstruck_events();
+        }
+        self.services.fail_pending(&mut self.context, why);
+        self.steps.fail_unfinished(&mut self.context, why);
+        if matches!(ended, Ending::Commands | Ending::Steps) {
+            self.linger().await;
+        }
+
+        let stopping_since = Instant::now();
+        self.context.frame_loop.ask(Command::Freeze).await;
+        self.context.plan.network.ids().for_each(|node| self.context.nodes.count_drops(node, self.context.frame_loop));
+        self.stop_processes(inputs).await;
+        let totals = self.context.frame_loop.ask(Command::Conclude).await;
+        Ok(totals.map(|totals| self.into_outcome(ended, why, totals, stopping_since)))
+    }
+
+    async fn supervise(&mut self, inputs: &mut UnboundedReceiver<Input>) -> Result<Ending, RunError> {
+        loop {
+            if self.services.are_ready() && !self.context.findings.is_fatal {
+                self.steps.advance(&mut self.context).await;
+            }
+            for step in self.steps.ended_so_far().skip(self.steps_shown) {
+                self.watcher.step_ended(step);
+                self.steps_shown += 1;
+            }
+            // What has been reported comes first, as it may be a crash, a restart or a death.
+            let input = match (inputs.try_recv(), self.ending()) {
+                (Ok(input), _) => Some(input),
+                (Err(_), Some(ending)) => return Ok(ending),
+                (Err(_), None) if self.next_timer() <= self.context.clock.now() => None,
+                (Err(_), None) => {
+                    let deadline = self.context.clock.deadline_for(self.next_timer()).min(self.next_review);
+                    timeout_at(deadline.into(), inputs.recv()).await.ok().flatten()
+                }
+            };
+            match input {
+                // A test that was over when the duration was has not been cut short by it.
+                Some(Input::Notice(Notice::TimeUp)) => return Ok(self.ending().unwrap_or(Ending::Duration)),
+                Some(Input::Notice(Notice::Broken) | Input::Interrupt) => {
+                    return Ok(self.ending().unwrap_or(Ending::Interrupted));
+                }
+                Some(Input::Notice(Notice::Fault(verb, node))) => self.follow_fault(verb, node).await?,
+                Some(Input::Init(node, boot, event)) => self.handle_init(node, boot, event),
+                Some(Input::Control(Incoming::Request(request, reply))) => {
+                    answers::answer(&mut self.context, request, reply, &self.inputs).await
+                }
+                Some(Input::Control(Incoming::Reader(reader, nodes))) => self.capture.add_reader(reader, &nodes),
+                Some(Input::Answer(reply, answer)) => drop(reply.send(Ok(answer))),
+                Some(Input::StepFaultApplied) => self.steps.fault_applied(&mut self.context),
+                None => self.handle_timers().await?,
+            }
+            if self.next_review <= Instant::now() {
+                self.review().await;
+            }
+        }
+    }
+
+    /// Why the run is over, if it is, before its duration.
+    fn ending(&self) -> Option<Ending> {
+        let workload = &self.context.plan.workload;
+        if self.context.findings.is_fatal {
+            return Some(Ending::Failure);
+        }
+        let is_done = self.services.are_ready() && self.steps.is_done(&self.context) && self.commands.is_done();
+        (is_done && self.has_own_end).then_some(if workload.steps.is_empty() {
+            Ending::Commands
+        } else {
+            Ending::Steps
+        })
+    }
+
+    fn next_timer(&self) -> Time {
+        let next_start = self.starts.last().map_or(Time::NEVER, |(at, _)| *at);
+        next_start.min(self.services.next_timer()).min(self.steps.next_timer())
+    }
+
+    async fn handle_timers(&mut self) -> Result<(), RunError> {
+        let now = self.context.clock.now();
+        while let Some((_, node)) = self.starts.pop_if(|(at, _)| *at <= now) {
+            self.start_programs(node);
+        }
+        while self.services.next_timer() <= now {
+            self.services.handle_timer(&mut self.context);
+        }
+        if self.steps.next_timer() <= now {
+            self.steps.handle_timer(&mut self.context).await?;
+        }
+        Ok(())
+    }
+
+    fn start_programs(&mut self, node: NodeId) {
+        if self.context.nodes.booted(node).is_some() {
+            self.commands.start(&mut self.context, node);
+            self.services.start(&mut self.context, node);
+        }
+    }
+
+    async fn follow_fault(&mut self, verb: NodeVerb, node: NodeId) -> Result<(), RunError> {
+        self.context.nodes.follow(verb, node, self.context.frame_loop, &mut self.context.findings).await?;
+        let is_due =
+            self.starts.binary_search_by(|entry| (self.context.plan.workload.start(node), node).cmp(entry)).is_err();
+        match verb {
+            NodeVerb::Crash => self.services.crashed(node),
+            NodeVerb::Restart if is_due => self.start_programs(node),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Reports progress, and gives up on what can no longer finish.
+    async fn review(&mut self) {
+        self.next_review = Instant::now() + REVIEW_GAP;
+        self.context.frame_loop.ask(Command::Progress).await.inspect(|progress| self.watcher.progress(progress));
+        self.services.give_up_if_halted(&mut self.context).await;
+        self.steps.give_up_if_halted(&mut self.context).await;
+        // A later step may restart a node.
+        if self.steps.is_done(&self.context) {
+            self.commands.give_up_if_halted(&self.context).await;
+        }
+    }
+
+    fn handle_init(&mut self, node: NodeId, boot: BootId, event: Option<InitEvent>) {
+        let context = &mut self.context;
+        match event {
+            Some(InitEvent::Ended(ended)) => self.job_ended(ended),
+            Some(InitEvent::Ready(job)) => {
+                if let (Some(Owner::Service(place)), Time::NEVER) = (context.job(job).map(|job| job.owner), self.end) {
+                    self.services.became_ready(context, (node, place), job);
+                }
+            }
+            Some(InitEvent::OrphanCrashed { program, exit }) => Commands::orphan_crashed(context, node, &program, exit),
+            Some(InitEvent::LogCut(complaint)) => {
+                context.findings.warn(format!("{}: {complaint}.", context.name_of(node)))
+            }
+            Some(InitEvent::Booted { .. } | InitEvent::Failed { .. }) => {}
+            None => {
+                let is_unasked = context.nodes.init_exited(node, boot);
+                if is_unasked {
+                    context
+                        .findings
+                        .warn(format!("{} was killed from outside, with all its processes.", context.name_of(node)));
+                }
+                self.end_unreported(Some(boot), !is_unasked);
+            }
+        }
+    }
+
+    /// The kernel has killed what an init had no time to report on.
+    fn end_unreported(&mut self, boot: Option<BootId>, stopped: bool) {
+        for job in self.context.unreported(boot) {
+            self.job_ended(Ended {
+                stopped,
+                ..Ended::without_output(job, self.context.clock.now().seconds(), Exit::KILLED)
+            });
+        }
+    }
+
+    fn job_ended(&mut self, ended: Ended) {
+        let context = &mut self.context;
+        let Some(job) = context.job_ended(&ended) else { return };
+        let (end, is_over) = (self.end.min(context.plan.timing.end()), self.end != Time::NEVER);
+        match job.owner {
+            Owner::Command(place) => self.commands.ended(context, &job, place, &ended, end),
+            Owner::Service(place) => self.services.ended(context, &job, place, &ended),
+            Owner::Probe(_) | Owner::Step if is_over || ended.at > end.seconds() => {}
+            Owner::Probe(place) => self.services.probe_ended(context, (job.node, place), &ended),
+            Owner::Step => self.steps.try_ended(context, &job, ended),
+        }
+    }
+
+    fn report_unstruck_events(&mut self) {
+        let (evaluation, findings) = (&self.context.plan.evaluation, &mut self.context.findings);
+        for (name, at) in evaluation.events.iter().filter(|(_, at)| *at > self.end) {
+            let reason = format!(
+                "never struck: it was due at {} s, and the test was over at {:.2} s",
+                at.seconds(),
+                self.end.seconds()
+            );
+            if evaluation.is_strict {
+                findings.fail(Failure { name: name.clone(), reason, ..Failure::default() }, None);
+            } else {
+                findings.warn(format!("{name} {reason}."));
+            }
+        }
+    }
+
+    async fn linger(&self) {
+        // Long enough for a few dozen hops, and no longer, as other programs may never fall silent.
+        let hop = self.context.clock.real_span(self.context.plan.network.radio.delay);
+        let deadline = Instant::now() + (LINGER_STEP * 10 + hop.min(LONGEST_LINGER) * 30).min(LONGEST_LINGER);
+        let mut is_quiet = false;
+        while Instant::now() < deadline {
+            let progress = self.context.frame_loop.ask(Command::Progress).await;
+            // Twice in a row, so that the last receiver has had a moment to act.
+            if std::mem::replace(&mut is_quiet, progress.is_none_or(|progress| progress.in_flight == 0)) && is_quiet {
+                return;
+            }
+            tokio::time::sleep(LINGER_STEP).await;
+        }
+    }
+
+    async fn stop_processes(&mut self, inputs: &mut UnboundedReceiver<Input>) {
+        let inits = self.context.nodes.take_inits();
+        for command in [InitCommand::Terminate, InitCommand::Kill] {
+            inits.iter().for_each(|init| drop(init.send(&command)));
+            let deadline = Instant::now() + GRACE;
+            while self.context.nodes.has_living_inits() {
+                match timeout_at(deadline.into(), inputs.recv()).await {
+                    Ok(Some(Input::Init(node, boot, event))) => self.handle_init(node, boot, event),
+                    Ok(Some(Input::Answer(reply, answer))) => drop(reply.send(Ok(answer))),
+                    Ok(Some(Input::Interrupt) | None) | Err(_) => break,
+                    Ok(Some(_)) => {}
+                }
+            }
+        }
+        self.end_unreported(None, true);
+    }
+
+    fn into_outcome(mut self, ended: Ending, why: &str, totals: Totals, stopping_since: Instant) -> Outcome {
+        let (plan, context) = (self.context.plan, &mut self.context);
+        let mut workload =
+            WorkloadMetrics { commands: self.commands.finish(context, why), ..WorkloadMetrics::default() };
+        let (services, metrics): (Vec<_>, Vec<_>) = self.services.results(context).into_iter().unzip();
+        for (service, metrics) in plan.workload.services.iter().zip(metrics) {
+            workload.services.entry(service.group.clone()).or_default().insert(service.name.clone(), metrics);
+        }
+        let (steps, metrics): (Vec<_>, Vec<_>) = self.steps.results(context).into_iter().unzip();
+        workload.steps = steps.iter().map(|step| step.name.clone()).zip(metrics).collect();
+        let nodes = plan
+            .network
+            .ids()
+            .zip(totals.nodes)
+            .map(|(id, counters)| answers::node_summary(context, id, counters))
+            .collect();
+        let ((failures, warnings), environment) = (self.context.findings.finish(), self.context.environment.common);
+        let Totals { end, measured, .. } = totals;
+        Outcome {
+            ended,
+            end,
+            measured,
+            workload,
+            nodes,
+            services,
+            steps,
+            failures,
+            warnings,
+            environment,
+            stopping_since,
+        }
+    }
+}

@@ -1,0 +1,16 @@
+//! How a caller follows a run as it goes.
+
+use hoptap_record::{CheckResult, RunFolder};
+
+use crate::frame_loop::Progress;
+
+pub trait Watcher {
+    /// The nodes exist and the clock has started. `id` names the run to `ctl`, unless it has no control socket.
+    fn started(&mut self, _folder: &RunFolder, _id: Option<&str>) {}
+
+    /// Called a few times a second.
+    fn progress(&mut self, _progress: &Progress) {}
+
+    /// A step has passed or failed.
+    fn step_ended(&mut self, _step: &CheckResult) {}
+}

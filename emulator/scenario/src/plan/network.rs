@@ -1,0 +1,92 @@
+//! The nodes, their radios, their movement and their faults.
+
+use std::sync::Arc;
+
+use hoptap_mobility::{Area, Member, Mobility, Motion, Point, Waypoint};
+use hoptap_world::{Contact, FaultSchedule, Interfaces, LinkRule, NodeId, NodeSpec, Radio, Routing, WorldSpec};
+
+use crate::names::Names;
+
+pub struct Network {
+    pub seed: u64,
+    /// The area, if the scenario states one.
+    pub area: Option<Area>,
+    pub routing: Routing,
+    /// Whether kernels may hand over many TCP segments at once.
+    pub offload: bool,
+    pub radio: Radio,
+    /// By [`NodeId`].
+    pub nodes: Vec<NodePlan>,
+    pub names: Names,
+    pub interfaces: Interfaces,
+    /// Wires and overrides.
+    pub links: Vec<LinkRule>,
+    /// Where nodes are placed and move: the area, or the default one.
+    pub(crate) field: Area,
+    pub(crate) contacts: Vec<Contact>,
+    pub(crate) faults: Vec<FaultSchedule>,
+}
+
+#[derive(Clone)]
+pub struct NodePlan {
+    /// Its host name.
+    pub name: String,
+    /// Its group's name.
+    pub group: String,
+    /// Its radio's range in metres.
+    pub range: f64,
+    /// Its place in its group, from 0, and the group's size.
+    pub(crate) index: usize,
+    pub(crate) count: usize,
+    /// Its id in the trace that it comes from.
+    pub(crate) trace_id: Option<String>,
+    pub(crate) trajectory: Trajectory,
+    pub(crate) stations: Arc<[NodeId]>,
+}
+
+/// Where a node's path comes from.
+#[derive(Clone)]
+pub(crate) enum Trajectory {
+    /// With its first position, if that is given.
+    Model(Arc<Mobility>, Option<Point>),
+    Trace(Arc<[Waypoint]>),
+}
+
+impl NodePlan {
+    pub(crate) fn member(&self, seed: u64, area: Area) -> Member<'_> {
+        Member { seed, group: &self.group, name: &self.name, index: self.index, count: self.count, area }
+    }
+}
+
+impl Network {
+    pub fn ids(&self) -> impl Iterator<Item = NodeId> + Clone + use<> {
+        NodeId::all(self.nodes.len())
+    }
+
+    /// A fresh world; each call gives the same one.
+    pub fn world(&self) -> WorldSpec {
+        let node = |node: &NodePlan| NodeSpec {
+            name: node.name.clone(),
+            motion: self.motion(node),
+            range: node.range,
+            stations: node.stations.clone(),
+        };
+        WorldSpec {
+            seed: self.seed,
+            routing: self.routing,
+            radio: self.radio.clone(),
+            nodes: self.nodes.iter().map(node).collect(),
+            interfaces: self.interfaces.clone(),
+            links: self.links.clone(),
+            contacts: self.contacts.clone(),
+            faults: self.faults.clone(),
+        }
+    }
+
+    pub(crate) fn motion(&self, node: &NodePlan) -> Motion {
+        match &node.trajectory {
+            Trajectory::Trace(path) => Motion::through(path.clone()),
+            Trajectory::Model(model, start) => model.motion(&node.member(self.seed, self.field), *start),
+        }
+    }
+}
