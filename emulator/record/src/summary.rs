@@ -141,9 +141,9 @@ impl Failure {
     /// Who failed and how, in one line.
     pub fn headline(&self) -> String {
         match &self.case {
-            Some(case) if *case == self.name => format!("{case} {}", self.reason),
-            Some(case) => format!("{case} on {} {}", self.name, self.reason),
-            None => format!("{} {}", self.name, self.reason),
+            Some(case) if *case == self.name => format!("{case}: {}", self.reason),
+            Some(case) => format!("{case} on {}: {}", self.name, self.reason),
+            None => format!("{}: {}", self.name, self.reason),
         }
     }
 }
