@@ -104,6 +104,27 @@ fn pause_stops_the_processes_and_sleep_takes_the_carrier() {
 }
 
 #[test]
+fn a_fault_with_for_ends_by_itself_and_one_that_changes_nothing_says_so() {
+    let dir = TestDir::new();
+    let live = dir.start(&chain("", ""), &[]).ready();
+    let said = |line: &str| dir.hoptap(&[&["ctl"], &line.split(' ').collect::<Vec<_>>()[..]].concat()).stderr;
+    assert_eq!(said("restart n1"), "nothing changed: n1 has not crashed\n");
+    assert_eq!(said("heal"), "nothing changed: there is no partition and no cut\n");
+    assert_eq!((said("crash n2"), said("crash n1 n2 --for 0.2")), (String::new(), "n2 has crashed already\n".into()));
+    ["sleep n3", "pause n3", "partition n4", "cut n4 n5", "link n4 n5 --delay 5ms"]
+        .into_iter()
+        .for_each(|fault| assert_eq!(said(&format!("{fault} --for 200ms")), ""));
+    let is_undone = || std::fs::read_to_string(live.folder.join("events.jsonl")).unwrap().contains(r#""settings":{}"#);
+    wait_until("the last has ended", is_undone);
+    let states: Vec<_> = ctl_json(&dir, "nodes").as_array().unwrap().iter().map(|node| node["state"].clone()).collect();
+    assert_eq!(states, ["up", "crashed", "up", "up", "up"]);
+    assert_eq!(ctl(&dir, "route n3 n5"), "n3 > n4 > n5  (2 hops)\n");
+    let run = live.interrupt().passed();
+    let time = |event: &Value| event["t"].as_f64().unwrap();
+    assert!((time(&run.events("wake")[0]) - time(&run.events("sleep")[0]) - 0.2).abs() < 1e-6);
+}
+
+#[test]
 fn scripted_and_random_faults_repeat_with_the_seed() {
     let scenario = r#"
         duration = 1000

@@ -11,7 +11,7 @@ fn pages() -> Vec<(PathBuf, String)> {
     let docs = fs::read_dir(format!("{ROOT}/docs")).unwrap().map(|entry| entry.unwrap().path());
     let pages = docs
         .filter(|path| path.extension().is_some_and(|kind| kind == "md"))
-        .chain([Path::new(ROOT).join("README.md")]);
+        .chain(["README.md", "CONTRIBUTING.md"].map(|page| Path::new(ROOT).join(page)));
     pages.map(|path| (path.clone(), fs::read_to_string(path).unwrap())).collect()
 }
 
@@ -30,10 +30,19 @@ fn follow(dir: &TestDir, page: &str) -> Printed {
 #[test]
 fn the_tutorial_passes_and_then_fails_as_it_says() {
     let dir = TestDir::new();
-    follow(&dir, "own-program.md").expect(0, &["Passed.", "exit status 1: the expectation failed"]);
-    for file in ["nodes/walker1/stdout.log", "report.html", "capture.pcapng"] {
+    follow(&dir, "own-program.md").expect(0, &["Passed.", "exit status 1: the test failed"]);
+    for file in ["nodes/walker1/stdout.log", "command-logs/base/service.web.log", "report.html", "capture.pcapng"] {
         assert!(dir.path("first").join(file).exists(), "{file}");
     }
+}
+
+#[test]
+fn the_readmes_example_is_a_test_that_can_fail() {
+    let readme = fs::read_to_string(format!("{ROOT}/README.md")).unwrap();
+    let (dir, example) = (TestDir::new(), blocks(&readme, "toml").next().unwrap());
+    assert!(dir.run(example, &[]).metric("steps.catch_up.seconds") > 1.0);
+    let never_healed = example.replace("for = \"3s\"", "").replace("within = \"1min\"", "within = \"3s\"");
+    dir.start(&never_healed, &[]).finish().printed.expect(1, &["step catch_up on replica1: did not pass"]);
 }
 
 #[test]

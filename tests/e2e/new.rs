@@ -32,10 +32,19 @@ fn the_starters_commented_keys_are_valid() {
     let dir = TestDir::new();
     dir.hoptap(&["new", "s"]).ok();
     let text = fs::read_to_string(dir.path("s.toml")).unwrap();
-    let keys = ["rate =", "[[events]]", "at =", "crash =", "for ="];
+    let keys = ["rate =", "env =", "files =", "run =", "wait =", "[[events]]", "at =", "crash =", "for ="];
     keys.iter().for_each(|key| assert!(text.contains(&format!("# {key}")), "{key}"));
     dir.write("s.toml", keys.iter().fold(text, |text, key| text.replace(&format!("# {key}"), key)));
     dir.hoptap(&["check", "s.toml"]).expect(0, &["11000 kbit/s"]);
+}
+
+#[test]
+fn a_service_comes_with_steps_and_must_stay_up() {
+    let dir = TestDir::new();
+    dir.hoptap(&["new", "up", "--service", "--port", "7000", "--", "socat", "TCP-LISTEN:7000", "-"]).ok();
+    dir.hoptap(&["run", "up.toml"]).expect(0, &["ok      service node.main", "ok      step recovered"]);
+    dir.hoptap(&["new", "down", "--service", "--", "true"]).ok();
+    dir.hoptap(&["run", "down.toml"]).expect(1, &["a service must stay up"]);
 }
 
 #[test]

@@ -24,7 +24,7 @@ pub use engine::{WORKER_ARGUMENT, WorkerGuard, serve_as_worker, use_worker};
 pub use names::Names;
 pub use plan::{
     Evaluation, Network, NodePlan, NodePrograms, Origin, Plan, Readiness, RunStep, Service, ServicePlan, StepAction,
-    StepPlan, Timing, Workload,
+    StepCommand, StepPlan, Timing, Workload,
 };
 pub use shell::quote;
 pub use source::{Source, bundled, parse_value};

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use hoptap_input::InputError;
 use hoptap_scenario::{Source, quote};
+use serde_json::{Value, json};
 
 use crate::failure::{Outcome, written};
 use crate::print::{self, plain};
@@ -14,7 +15,7 @@ const STARTER: &str = include_str!("new/starter.toml");
 
 /// Write a commented scenario around your own command
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  hoptap new mesh.toml -- ./my-daemon --port 7000\n  \
+#[command(after_help = "Examples:\n  hoptap new mesh.toml --service --port 7000 -- ./my-daemon\n  \
     hoptap new --wait -- 'ping -c 3 node1 | tail -2'")]
 pub(crate) struct Args {
     /// The file to write, which must not exist yet
@@ -23,6 +24,12 @@ pub(crate) struct Args {
     /// End the run when the command has exited on every node, and fail it if the command fails
     #[arg(long)]
     wait: bool,
+    /// Run the command as a service, which must stay up, and add steps that test it
+    #[arg(long, conflicts_with = "wait", requires = "command")]
+    service: bool,
+    /// The service is ready when this TCP or UDP port is open [default: when it has started]
+    #[arg(long, requires = "service", value_parser = clap::value_parser!(u16).range(1..))]
+    port: Option<u16>,
     /// What each node runs: a program and its arguments, or one line of shell [default: a ping]
     #[arg(last = true)]
     command: Vec<String>,
@@ -34,12 +41,20 @@ pub(crate) fn main(args: &Args) -> Outcome {
     let folder = absolute.parent().unwrap_or(&absolute);
     let word = quote(&plain(&name)).replace('\n', "?");
 
-    let mut source = Source::parse(&name, &STARTER.replace("FILE", &word), folder)?;
-    if !args.command.is_empty() {
-        source.set("nodes.node.run", &template(&args.command, folder).into(), "the command")?;
-    }
-    if args.wait || args.command.is_empty() {
-        source.set("nodes.node.wait", &true.into(), "--wait")?;
+    let has_service = args.service || (args.command.is_empty() && !args.wait);
+    let mut source = Source::parse(&name, &starter(has_service).replace("FILE", &word), folder)?;
+    let command = Some(template(&args.command, folder)).filter(|_| !args.command.is_empty());
+    let settings = if has_service {
+        let service = command.map(|run| match args.port {
+            Some(port) => json!({ "run": run, "ready": { "port": port } }),
+            None => json!({ "run": run }),
+        });
+        [("duration", Some("1min".into())), ("nodes.node.services.main", service)]
+    } else {
+        [("nodes.node.run", command.map(Value::from)), ("nodes.node.wait", args.wait.then_some(true.into()))]
+    };
+    for (key, value) in settings {
+        value.iter().try_for_each(|value| source.set(key, value, "the command"))?;
     }
     source.plan()?;
     create(&file, &source.text()).map_err(|error| match error.kind() {
@@ -49,6 +64,12 @@ pub(crate) fn main(args: &Args) -> Outcome {
             .mend("name a file in a folder that you can write to"),
     })?;
     written(print::to_stdout(&format!("Wrote {word}. Run it with `hoptap run {word}`.")))
+}
+
+/// The starter has lines for a service with steps and lines for a plain command. The other kind stays as comments.
+fn starter(has_service: bool) -> String {
+    let (used, unused) = if has_service { ("#service ", "#command ") } else { ("#command ", "#service ") };
+    STARTER.replace(used, "").replace(unused, "# ")
 }
 
 /// The command as a scenario's `run`, doing in a node's own folder what it would do here.

@@ -88,7 +88,7 @@ async fn route(context: &Context<'_>, from: &str, to: &str) -> Result<Value, Inp
 
 async fn access(context: &mut Context<'_>, name: &str) -> Result<Value, InputError> {
     let node = context.plan.network.names.node(name)?;
-    context.ensure_init(node).await.map_err(|error| InputError::new(error.to_string()))?;
+    context.ensure_inits([node]).await.map_err(|error| InputError::new(error.to_string()))?;
     let crashed =
         || InputError::new(format!("`{name}` has crashed")).mend(format!("`hoptap ctl restart {name}` boots it"));
     let pid = context.nodes.booted(node).ok_or_else(crashed)?.pid;

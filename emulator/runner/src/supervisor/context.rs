@@ -138,24 +138,18 @@ impl<'a> Context<'a> {
         jobs
     }
 
-    /// Gives a node an init if it has none, unless it has crashed.
-    pub(super) async fn ensure_init(&mut self, node: NodeId) -> Result<(), RunError> {
-        if self.nodes.booted(node).is_some() {
+    /// Gives an init to each of these nodes that has none, unless it has crashed.
+    pub(super) async fn ensure_inits(&mut self, nodes: impl IntoIterator<Item = NodeId>) -> Result<(), RunError> {
+        // A node with programs has had one from the start, and gets a new one when its restart is followed.
+        let lacks_one = |node: &NodeId| self.nodes.booted(*node).is_none() && !self.plan.workload.runs_programs(*node);
+        let nodes: Vec<_> = nodes.into_iter().filter(lacks_one).collect();
+        if nodes.is_empty() {
             return Ok(());
         }
-        let seen = self.frame_loop.ask(|reply| Command::Inspect(vec![node], reply)).await.unwrap_or_default();
-        // A node with programs gets its init from the restart that is still to be followed.
-        let Some(state) = seen
-            .first()
-            .map(|node| node.state)
-            .filter(|state| !state.crashed && !self.plan.workload.runs_programs(node))
-        else {
-            return Ok(());
-        };
-        self.nodes.boot(&[node], &mut self.findings).await?;
-        if state.paused {
-            self.nodes.tell(node, &InitCommand::Pause);
-        }
+        let mut up = self.frame_loop.ask(|reply| Command::Inspect(nodes, reply)).await.unwrap_or_default();
+        up.retain(|node| !node.state.crashed);
+        self.nodes.boot(&up.iter().map(|node| node.id).collect::<Vec<_>>(), &mut self.findings).await?;
+        up.iter().filter(|node| node.state.paused).for_each(|node| self.nodes.tell(node.id, &InitCommand::Pause));
         Ok(())
     }
 

@@ -125,6 +125,7 @@ impl<'a, 'w> Supervisor<'a, 'w> {
 
     async fn supervise(&mut self, inputs: &mut UnboundedReceiver<Input>) -> Result<Ending, RunError> {
         loop {
+            self.steps.end_fault(&self.context, |node| self.services.is_restarting(Some(node)));
             if self.services.are_ready() && !self.context.findings.is_fatal {
                 self.steps.advance(&mut self.context).await;
             }
@@ -135,9 +136,11 @@ impl<'a, 'w> Supervisor<'a, 'w> {
             // What has been reported comes first, as it may be a crash, a restart or a death.
             let input = match (inputs.try_recv(), self.ending()) {
                 (Ok(input), _) => Some(input),
-                (Err(_), Some(ending)) => return Ok(ending),
-                (Err(_), None) if self.next_timer() <= self.context.clock.now() => None,
-                (Err(_), None) => {
+                (Err(_), Some(Ending::Failure)) => return Ok(Ending::Failure),
+                // A service that dies as it restarts must not go unseen because that was the test's last act.
+                (Err(_), Some(ending)) if !self.services.is_restarting(None) => return Ok(ending),
+                (Err(_), _) if self.next_timer() <= self.context.clock.now() => None,
+                (Err(_), _) => {
                     let deadline = self.context.clock.deadline_for(self.next_timer()).min(self.next_review);
                     timeout_at(deadline.into(), inputs.recv()).await.ok().flatten()
                 }
@@ -155,7 +158,7 @@ impl<'a, 'w> Supervisor<'a, 'w> {
                 }
                 Some(Input::Control(Incoming::Reader(reader, nodes))) => self.capture.add_reader(reader, &nodes),
                 Some(Input::Answer(reply, answer)) => drop(reply.send(Ok(answer))),
-                Some(Input::StepFaultApplied) => self.steps.fault_applied(&mut self.context),
+                Some(Input::StepFaultApplied) => self.steps.fault_applied(),
                 None => self.handle_timers().await?,
             }
             if self.next_review <= Instant::now() {

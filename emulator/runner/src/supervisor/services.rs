@@ -18,6 +18,10 @@ const PROBE_GAP: Duration = Duration::from_millis(50);
 /// A probe that hangs is killed and tried again.
 const PROBE_TIMEOUT: Duration = Duration::from_secs(10);
 
+/// After a restart the network may be broken on purpose, so a service need not get ready again. It is waited for twice
+/// as long as it took at first, and this much more.
+const RESTART_ALLOWANCE: Duration = Duration::from_secs(2);
+
 /// A node, and a service's place among that node's.
 type Key = (NodeId, usize);
 
@@ -50,6 +54,7 @@ enum Timer {
     Probe,
     ProbeTimeout(JobId),
     Deadline,
+    RestartOverdue,
 }
 
 /// One service on all its nodes.
@@ -68,6 +73,8 @@ pub(super) struct Services {
     waiting: BTreeSet<Key>,
     /// Those that have yet to be ready for the first time.
     pending: BTreeSet<Key>,
+    /// Those that have restarted, and are still waited for.
+    restarting: BTreeSet<Key>,
     /// Each is for one start of its service.
     timers: BTreeSet<(Time, Key, JobId, Timer)>,
     tallies: Vec<Tally>,
@@ -84,12 +91,24 @@ impl Services {
         let instances: BTreeMap<_, _> = context.plan.network.ids().flat_map(of_node).collect();
         let (pending, tallies) =
             (instances.keys().copied().collect(), vec![Tally::default(); context.plan.workload.services.len()]);
-        Self { instances, waiting: BTreeSet::new(), pending, timers: BTreeSet::new(), tallies }
+        Self {
+            instances,
+            waiting: BTreeSet::new(),
+            pending,
+            restarting: BTreeSet::new(),
+            timers: BTreeSet::new(),
+            tallies,
+        }
     }
 
     /// Whether each has been ready once.
     pub fn are_ready(&self) -> bool {
         self.pending.is_empty()
+    }
+
+    /// Whether any on this node, or with `None` on any, has restarted and is still waited for.
+    pub fn is_restarting(&self, node: Option<NodeId>) -> bool {
+        self.restarting.iter().any(|(on, _)| node.is_none_or(|node| node == *on))
     }
 
     /// A node's start time has come, or it has restarted.
@@ -106,6 +125,7 @@ impl Services {
         for (key, instance) in self.instances.range_mut((node, 0)..=(node, usize::MAX)) {
             instance.phase = Phase::Down;
             self.waiting.remove(key);
+            self.restarting.remove(key);
         }
     }
 
@@ -127,10 +147,12 @@ impl Services {
         };
         let blocks = |(service, nodes): &&(usize, Option<Vec<NodeId>>)| {
             let has_own = nodes.as_ref().is_none_or(|nodes| nodes.binary_search(&node).is_ok());
-            let others =
-                nodes.iter().flatten().take_while(|_| self.tallies[*service].ready < services[*service].nodes.len());
-            (has_own && on(node, *service).is_some_and(|own| own.phase != Phase::Ready))
-                || others.filter_map(|other| on(*other, *service)).any(|instance| !instance.has_been_ready)
+            let lacks_others = match nodes.as_deref() {
+                None => false,
+                Some(&[other]) => on(other, *service).is_some_and(|instance| !instance.has_been_ready),
+                Some(whole_group) => self.tallies[*service].ready < whole_group.len(),
+            };
+            lacks_others || (has_own && on(node, *service).is_some_and(|own| own.phase != Phase::Ready))
         };
         services[self.instances[&key].service].after.iter().find(blocks).map(|(service, _)| *service)
     }
@@ -151,9 +173,15 @@ impl Services {
         let tally = &mut self.tallies[index];
         tally.metrics.starts += 1;
         tally.first_start.get_or_insert(job.at);
-        // After a restart the network may be broken on purpose, and it is for the steps to say what they expect.
-        let within = plan.ready_within.filter(|_| self.pending.contains(&key));
-        self.timers.extend(within.map(|within| (job.at + within, key, job.id, Timer::Deadline)));
+        if self.pending.contains(&key) {
+            self.timers.extend(plan.ready_within.map(|within| (job.at + within, key, job.id, Timer::Deadline)));
+        } else {
+            let twice_the_first = Span::from_seconds(2.0 * tally.metrics.ready_seconds.unwrap_or(0.0));
+            let until = plan.ready_within.map_or(Time::NEVER, |within| job.at + within);
+            let until = until.min(context.after_real(RESTART_ALLOWANCE) + twice_the_first);
+            self.timers.insert((until, key, job.id, Timer::RestartOverdue));
+            self.restarting.insert(key);
+        }
         self.instances
             .entry(key)
             .and_modify(|instance| (instance.phase, instance.job, instance.probe) = (Phase::Starting, Some(job), None));
@@ -168,6 +196,7 @@ impl Services {
     pub fn became_ready(&mut self, context: &mut Context, key @ (node, _): Key, job: JobId) {
         let (Some(job), Some(instance)) = (self.starting(key, Some(job)), self.instances.get_mut(&key)) else { return };
         instance.phase = Phase::Ready;
+        self.restarting.remove(&key);
         let name = context.plan.workload.services[instance.service].full_name();
         tracing::info!("{name} is ready on {}", context.name_of(node));
         context.frame_loop.log(EventKind::Ready { node: context.name_of(node).into(), name });
@@ -200,6 +229,7 @@ impl Services {
                 self.instances.entry(key).and_modify(|instance| instance.probe = probe);
             }
             (Timer::Probe, _) => {}
+            (Timer::RestartOverdue, _) => _ = self.restarting.remove(&key),
             (Timer::ProbeTimeout(probe), _) => context.nodes.tell(node, &InitCommand::Cancel(probe)),
             (Timer::Deadline, _) => {
                 let waited = plan.ready_within.unwrap_or(Span::ZERO).seconds();
@@ -281,10 +311,20 @@ impl Services {
         }
     }
 
-    /// Fails those that were never ready, unless another failure cut them short. `why` follows "when".
+    /// Fails those that were never ready, and warns of those that are not ready again, unless a failure cut them short.
+    /// `why` follows "when".
     pub fn fail_pending(&mut self, context: &mut Context, why: &str) {
         if !context.findings.is_fatal {
             self.pending.clone().into_iter().for_each(|key| self.fail_unready(context, key, &format!("when {why}")));
+            for ((node, _), instance) in
+                self.instances.iter().filter(|(_, one)| one.has_been_ready && one.phase == Phase::Starting)
+            {
+                let (service, node) =
+                    (context.plan.workload.services[instance.service].full_name(), context.name_of(*node));
+                context
+                    .findings
+                    .warn(format!("{service} had restarted on {node}, and was not ready again at the end."));
+            }
         }
     }
 

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use hoptap_linux::process::{Ended, InitCommand, JobKind};
 use hoptap_record::{CheckResult, CheckStatus, EventKind, Failure, StepMetrics};
-use hoptap_scenario::{RunStep, StepAction};
-use hoptap_world::{NodeId, Term, Time};
+use hoptap_scenario::{RunStep, StepAction, StepCommand};
+use hoptap_world::{Fault, NodeId, NodeVerb, Term, Time};
 use serde_json::{Map, Value};
 use tokio::sync::mpsc;
 
@@ -17,11 +17,14 @@ use crate::frame_loop::Command;
 
 /// In real time, from the end of one try to the next.
 const RETRY_GAP: Duration = Duration::from_millis(50);
+/// In real time: once a command has failed on one node, how long the others get to fail too.
+const STRAGGLER_ALLOWANCE: Duration = Duration::from_secs(1);
 
 /// A command's course on one node.
 struct Attempts {
     node: NodeId,
     command: String,
+    pattern: Option<String>,
     state: State,
     tries: u64,
     /// How the last try that came to an end has failed, and what it printed.
@@ -47,21 +50,27 @@ enum Current {
         is_overdue: bool,
     },
     Wait(Time),
-    /// Until the nodes have followed the fault.
-    Fault(String),
+    /// Until the nodes have followed the fault, and the services of those that it restarts have had their time.
+    Fault {
+        description: String,
+        restarted: Vec<NodeId>,
+        is_applied: bool,
+    },
 }
 
 pub(super) struct Steps {
     inputs: mpsc::UnboundedSender<Input>,
     /// The step after those in `results`, with its start.
     current: Option<(Current, Time)>,
+    /// When the current command, which has failed on some node, stops waiting for the others.
+    give_up_at: Time,
     saved: Map<String, Value>,
     results: Vec<(CheckResult, StepMetrics)>,
 }
 
 impl Steps {
     pub fn new(inputs: mpsc::UnboundedSender<Input>) -> Self {
-        Self { inputs, current: None, saved: Map::new(), results: Vec::new() }
+        Self { inputs, current: None, give_up_at: Time::NEVER, saved: Map::new(), results: Vec::new() }
     }
 
     pub fn is_done(&self, context: &Context) -> bool {
@@ -85,6 +94,9 @@ impl Steps {
         let current = match plan.workload.step(step, &self.saved, &plan.network.names, context.folder.path()) {
             Ok(StepAction::Wait(span)) => Current::Wait(now + span),
             Ok(StepAction::Fault { faults, lasts, description }) => {
+                let restart =
+                    |fault: &Fault| if let Fault::Node(NodeVerb::Restart, node) = *fault { Some(node) } else { None };
+                let restarted = faults.iter().filter_map(restart).collect();
                 let term = lasts.map_or(Term::Open, Term::For);
                 let changed =
                     context.frame_loop.ask(|reply| Command::Apply { faults, term, by_ctl: false, reply }).await;
@@ -92,11 +104,17 @@ impl Steps {
                     context.findings.warn(format!("The step {}, `{description}`, changed nothing.", step.name));
                 }
                 let _ = self.inputs.send(Input::StepFaultApplied);
-                Current::Fault(description)
+                Current::Fault { description, restarted, is_applied: false }
             }
             Ok(StepAction::Run(mut step)) => {
-                let attempts =
-                    |(node, command)| Attempts { node, command, state: State::Idle(now), tries: 0, last_failure: None };
+                let attempts = |StepCommand { node, run: command, pattern }| Attempts {
+                    pattern,
+                    node,
+                    command,
+                    state: State::Idle(now),
+                    tries: 0,
+                    last_failure: None,
+                };
                 let nodes = std::mem::take(&mut step.commands).into_iter().map(attempts).collect();
                 Current::Run {
                     deadline: step.within.map_or(Time::NEVER, |within| now + within),
@@ -126,7 +144,7 @@ impl Steps {
             Some((Current::Wait(until), _)) => *until,
             Some((Current::Run { nodes, deadline, is_overdue: false, .. }, _)) => {
                 let retry = |attempts: &Attempts| if let State::Idle(at) = attempts.state { at } else { Time::NEVER };
-                nodes.iter().map(retry).fold(*deadline, Time::min)
+                nodes.iter().map(retry).fold(self.give_up_at.min(*deadline), Time::min)
             }
             _ => Time::NEVER,
         }
@@ -141,13 +159,18 @@ impl Steps {
             }
             Some((Current::Run { step, nodes, deadline, is_overdue }, _)) => {
                 *is_overdue = *deadline <= now;
+                if self.give_up_at <= now {
+                    nodes.retain(|attempts| matches!(attempts.state, State::Failed));
+                }
+                let due = nodes.iter().filter(|attempts| matches!(attempts.state, State::Idle(at) if at <= now));
+                context.ensure_inits(due.map(|attempts| attempts.node)).await?;
                 for attempts in nodes {
                     match &attempts.state {
                         State::Running(job) if *is_overdue => {
                             context.nodes.tell(job.node, &InitCommand::Cancel(job.id))
                         }
                         State::Idle(_) if *is_overdue => attempts.state = State::Failed,
-                        State::Idle(at) if *at <= now => attempts.start(context, step, &log).await?,
+                        State::Idle(at) if *at <= now => attempts.start(context, step, &log),
                         _ => {}
                     }
                 }
@@ -158,11 +181,18 @@ impl Steps {
         Ok(())
     }
 
-    pub fn fault_applied(&mut self, context: &mut Context) {
-        if let Some((Current::Fault(description), start)) =
-            self.current.take_if(|(current, _)| matches!(current, Current::Fault(_)))
+    pub fn fault_applied(&mut self) {
+        if let Some((Current::Fault { is_applied, .. }, _)) = &mut self.current {
+            *is_applied = true;
+        }
+    }
+
+    /// Ends a fault's step once it has taken effect.
+    pub fn end_fault(&mut self, context: &Context, is_restarting: impl Fn(NodeId) -> bool) {
+        if let Some((Current::Fault { description, restarted, is_applied: true }, start)) = &self.current
+            && !restarted.iter().any(|node| is_restarting(*node))
         {
-            self.end(context, start, context.clock.now(), Some(1), description);
+            self.end(context, *start, context.clock.now(), Some(1), description.clone());
         }
     }
 
@@ -180,7 +210,7 @@ impl Steps {
                 attempts.last_failure = Some(("was still running".into(), log));
             }
             attempts.state = State::Failed;
-        } else if let Some(why) = judge(step, &ended) {
+        } else if let Some(why) = judge(step, &attempts.pattern, &ended) {
             attempts.failed_once(context, step.within.is_some() && !*is_overdue, why, log);
         } else {
             attempts.state = State::Passed { at, output: ended.output.unwrap_or_default() };
@@ -202,6 +232,11 @@ impl Steps {
 
     /// Ends a command's step once it has passed or failed on every node.
     fn end_if_decided(&mut self, context: &mut Context) {
+        if let Some((Current::Run { nodes, deadline: Time::NEVER, .. }, _)) = &self.current
+            && nodes.iter().any(|attempts| matches!(attempts.state, State::Failed))
+        {
+            self.give_up_at = self.give_up_at.min(context.after_real(STRAGGLER_ALLOWANCE));
+        }
         let is_decided = |(current, _): &mut (Current, Time)| match current {
             Current::Run { nodes, .. } => {
                 nodes.iter().all(|node| matches!(node.state, State::Passed { .. } | State::Failed))
@@ -214,7 +249,7 @@ impl Steps {
             if let [only] = &nodes[..] { context.name_of(only.node).into() } else { format!("{} nodes", nodes.len()) };
         let mut detail = if tries > 1 { format!("on {place}, {tries} tries") } else { format!("on {place}") };
         let (mut end, mut outputs, mut has_failed) = (start, Vec::new(), false);
-        for Attempts { node, command, state, tries, last_failure } in nodes {
+        for Attempts { node, command, state, tries, last_failure, .. } in nodes {
             if let State::Passed { at, output } = state {
                 end = end.max(at);
                 outputs.extend(Some(output.trim().to_owned()).filter(|output| !output.is_empty()));
@@ -283,17 +318,15 @@ impl Steps {
 }
 
 impl Attempts {
-    async fn start(&mut self, context: &mut Context<'_>, step: &RunStep, log: &str) -> Result<(), RunError> {
+    fn start(&mut self, context: &mut Context, step: &RunStep, log: &str) {
         self.tries += 1;
-        context.ensure_init(self.node).await?;
-        let kind = JobKind::Captured { pattern: step.pattern.clone() };
+        let kind = JobKind::Captured { pattern: self.pattern.clone() };
         match context.start(self.node, Owner::Step, log.into(), self.command.clone(), kind) {
             Some(job) => self.state = State::Running(job),
             None => {
                 self.failed_once(context, step.within.is_some(), "could not run, as its node had crashed".into(), None)
             }
         }
-        Ok(())
     }
 
     fn failed_once(&mut self, context: &Context, may_retry: bool, why: String, log: Option<LogExcerpt>) {
@@ -316,8 +349,8 @@ impl Attempts {
 }
 
 /// Why a try has not passed, if it has not.
-fn judge(step: &RunStep, ended: &Ended) -> Option<String> {
-    match (ended.exit, &step.pattern) {
+fn judge(step: &RunStep, pattern: &Option<String>, ended: &Ended) -> Option<String> {
+    match (ended.exit, pattern) {
         _ if ended.stopped => Some("was ended by a crash of its node".into()),
         // A program that is missing or is killed shows nothing about what it was to try.
         (exit, _) if step.must_fail && exit.is_abnormal() => Some(format!("{exit}, which does not count for `fails`")),

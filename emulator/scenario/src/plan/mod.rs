@@ -12,7 +12,7 @@ use hoptap_world::{Span, Time};
 pub use self::evaluation::Evaluation;
 pub(crate) use self::network::Trajectory;
 pub use self::network::{Network, NodePlan};
-pub use self::steps::{RunStep, StepAction, StepPlan};
+pub use self::steps::{RunStep, StepAction, StepCommand, StepPlan};
 pub(crate) use self::steps::{STEP_KEYS, StepContext, reads_saved};
 pub(crate) use self::workload::{FileSource, GroupPlan, NodeWork};
 pub use self::workload::{NodePrograms, Readiness, Service, ServicePlan, Workload};

@@ -34,15 +34,21 @@ pub enum StepAction {
 
 #[derive(Debug)]
 pub struct RunStep {
-    /// The shell command for each node that it must pass on.
-    pub commands: Vec<(NodeId, String)>,
+    /// One for each node that it must pass on.
+    pub commands: Vec<StepCommand>,
     /// The variable for its output.
     pub save: Option<String>,
-    /// A regular expression that a line of its standard output must match.
-    pub pattern: Option<String>,
     pub must_fail: bool,
     /// For how long it is tried again.
     pub within: Option<Span>,
+}
+
+#[derive(Debug)]
+pub struct StepCommand {
+    pub node: NodeId,
+    pub run: String,
+    /// A regular expression that a line of its standard output must match.
+    pub pattern: Option<String>,
 }
 
 /// What steps are settled in.
@@ -81,13 +87,15 @@ impl StepPlan {
         if nodes.is_empty() {
             return Err(place.key("on").error("this names no node", "a step that runs nowhere would pass unnoticed"));
         }
-        let command = |node| Ok((node, place.key("run").locate((context.scope)(Some(node)).command(run, place.work))?));
-        let pattern =
-            table.output.as_ref().map(|pattern| place.key("output").locate(shared.pattern(pattern, place.work)));
+        let command = |node| {
+            let scope = (context.scope)(Some(node));
+            let pattern = table.output.as_ref().map(|text| place.key("output").locate(scope.pattern(text, place.work)));
+            let run = place.key("run").locate(scope.command(run, place.work))?;
+            Ok(StepCommand { node, run, pattern: pattern.transpose()? })
+        };
         Ok(StepAction::Run(RunStep {
             commands: nodes.into_iter().map(command).collect::<Result<_, InputError>>()?,
             save: table.save,
-            pattern: pattern.transpose()?,
             must_fail: table.fails,
             within: table.within.map(|within| Span::from_seconds(within.0)),
         }))

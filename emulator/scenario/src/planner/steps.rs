@@ -115,7 +115,8 @@ fn check_without_saved(
     let placeholders: Map<_, _> = saved.iter().map(|name| (name.clone(), "".into())).collect();
     let (mut own, mut fault) = (Map::new(), Map::new());
     for (key, value) in table {
-        let (place, scope) = (place.key(key), scope((key == "run").then_some(NodeId(0))).or(&placeholders));
+        let (place, scope) =
+            (place.key(key), scope((key == "run" || key == "output").then_some(NodeId(0))).or(&placeholders));
         let names_nodes = key == "on" || (VERBS.contains(&key.as_str()) && value != "all");
         let value = match (key.as_str(), value) {
             ("run", Value::String(text)) => place.locate(scope.check(text)).map(|()| value.clone())?,
