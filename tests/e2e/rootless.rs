@@ -48,3 +48,18 @@ fn a_low_soft_limit_on_open_files_is_raised() {
     dir.sandbox("as_user prlimit --nofile=32:4096 hoptap run s.toml --out out").ok();
     assert_eq!(dir.read("out/nodes/n40/stdout.log"), "32\n", "programs keep the limit that the user set");
 }
+
+#[test]
+fn a_user_has_services_steps_and_files_anywhere() {
+    let dir = TestDir::new();
+    let scenario = r#"
+        version = 2
+        steps = [{ on = "a", run = "cat /etc/hoptap-test/motd /etc/hosts && test -s /etc/passwd", output = "^hello a$" }]
+        [[nodes]]
+        name = "a"
+        files."/etc/hoptap-test/motd" = "hello {{ name }}\n"
+        services.s = { run = "test -t 1 && exec socat TCP-LISTEN:80 /dev/null", ready.port = 80 }
+    "#;
+    dir.write("s.toml", scenario);
+    dir.sandbox("as_user hoptap run s.toml --out out").expect(0, &["ok      service a.s", "ok      step step1"]);
+}

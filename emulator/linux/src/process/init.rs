@@ -84,6 +84,7 @@ impl InitProcess<'_> {
             if !self.reap(libc::WNOHANG) && self.is_ending {
                 return Ok(());
             }
+            self.logs.flush();
             self.report_readiness();
             std::mem::take(&mut self.logs.complaints).into_iter().for_each(|why| self.report(&InitEvent::LogCut(why)));
             match self.channel.receive(false) {
@@ -155,6 +156,7 @@ impl InitProcess<'_> {
                 LogLine::encode(now, Stream::Stderr, why.as_bytes(), &mut line);
                 self.logs.write_own(&job.log, &line);
                 self.logs.write_shared(Stream::Stderr, format!("{why}\n").as_bytes());
+                self.logs.flush();
                 self.report(&InitEvent::Ended(Ended::without_output(job.id, now, Exit::NOT_FOUND)));
             }
         }
@@ -245,6 +247,7 @@ impl InitProcess<'_> {
             (ended.matched, ended.output) = (output.matched, output.take_captured());
         }
         self.forget_closed();
+        self.logs.flush();
         self.report(&InitEvent::Ended(ended));
     }
 

@@ -1,7 +1,7 @@
 //! A node's log files, each of bounded size.
 
+use std::collections::BTreeMap;
 use std::collections::VecDeque;
-use std::collections::hash_map::{Entry, HashMap};
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -18,7 +18,7 @@ pub(super) const TAIL: usize = 4096;
 pub(super) struct Logs {
     shared: [LogFile; 2],
     /// The commands' own, by file name, from their first lines on.
-    own: HashMap<PathBuf, LogFile>,
+    own: BTreeMap<PathBuf, LogFile>,
     /// The folder for those: its parent, which mounts cannot cover once it is open, and its name.
     parent: File,
     folder: PathBuf,
@@ -36,7 +36,7 @@ impl Logs {
         let [out, err] = config.shared_logs.each_ref().map(open);
         Ok(Self {
             shared: [out?, err?],
-            own: HashMap::new(),
+            own: BTreeMap::new(),
             parent: File::open(config.command_logs.parent().unwrap_or(Path::new("/")))?,
             folder: config.command_logs.file_name().unwrap_or_default().into(),
             limit: config.log_limit,
@@ -46,25 +46,25 @@ impl Logs {
 
     /// Appends to stdout.log or stderr.log.
     pub fn write_shared(&mut self, stream: Stream, bytes: &[u8]) {
-        let log = &mut self.shared[stream as usize];
-        let fits = bytes.len().min(usize::try_from(log.room).unwrap_or(usize::MAX));
-        self.complaints.extend(log.write(bytes, fits));
+        self.shared[stream as usize].pending.extend_from_slice(bytes);
     }
 
     /// Appends whole, encoded lines to a command's own log.
     pub fn write_own(&mut self, name: &Path, lines: &[u8]) {
-        let log = match self.own.entry(name.to_owned()) {
-            Entry::Occupied(entry) => entry.into_mut(),
-            Entry::Vacant(entry) => {
-                let _ = mkdirat(&self.parent, &self.folder, Mode::from_bits_truncate(0o777));
-                let flags = OFlag::O_WRONLY | OFlag::O_CREAT | OFlag::O_APPEND | OFlag::O_CLOEXEC;
-                let file = openat(&self.parent, &self.folder.join(name), flags, Mode::from_bits_truncate(0o666));
-                entry.insert(LogFile::new(file.map(File::from).map_err(io::Error::from), name, self.limit))
-            }
-        };
-        let within = &lines[..lines.len().min(usize::try_from(log.room).unwrap_or(usize::MAX))];
-        let fits = within.iter().rposition(|byte| *byte == b'\n').map_or(0, |end| end + 1);
-        self.complaints.extend(log.write(lines, fits));
+        if let Some(log) = self.own.get_mut(name) {
+            return log.pending.extend_from_slice(lines);
+        }
+        let _ = mkdirat(&self.parent, &self.folder, Mode::from_bits_truncate(0o777));
+        let flags = OFlag::O_WRONLY | OFlag::O_CREAT | OFlag::O_APPEND | OFlag::O_CLOEXEC;
+        let file = openat(&self.parent, &self.folder.join(name), flags, Mode::from_bits_truncate(0o666));
+        let log = LogFile::new(file.map(File::from).map_err(io::Error::from), name, self.limit);
+        self.own.insert(name.to_owned(), LogFile { pending: lines.into(), ..log });
+    }
+
+    /// Writes what has been appended.
+    pub fn flush(&mut self) {
+        self.complaints.extend(self.shared.iter_mut().filter_map(|log| log.flush(false)));
+        self.complaints.extend(self.own.values_mut().filter_map(|log| log.flush(true)));
     }
 
     /// Whether a command's own log keeps only its last [`TAIL`] bytes from here on.
@@ -74,6 +74,7 @@ impl Logs {
 
     /// Closes a command's own log. One that was cut ends with its last lines.
     pub fn close_own(&mut self, name: &Path) {
+        self.flush();
         let Some(LogFile { file: Ok(mut file), cut: Some((length, mut tail)), .. }) = self.own.remove(name) else {
             return;
         };
@@ -90,6 +91,7 @@ impl Logs {
 
     /// Ends each log that was cut with the last of its output.
     pub fn close(mut self) {
+        self.flush();
         self.own.keys().cloned().collect::<Vec<_>>().iter().for_each(|name| self.close_own(name));
         for log in self.shared {
             if let LogFile { file: Ok(mut file), cut: Some((length, tail)), .. } = log {
@@ -104,6 +106,7 @@ struct LogFile {
     name: String,
     file: io::Result<File>,
     room: u64,
+    pending: Vec<u8>,
     /// Once the log is cut: how many bytes came since, and the last of them.
     cut: Option<(u64, VecDeque<u8>)>,
 }
@@ -112,11 +115,17 @@ impl LogFile {
     fn new(file: io::Result<File>, path: &Path, limit: u64) -> Self {
         let length = file.as_ref().ok().and_then(|file| file.metadata().ok()).map_or(0, |file| file.len());
         let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        Self { name, file, room: limit.saturating_sub(length), cut: None }
+        Self { name, file, room: limit.saturating_sub(length), pending: Vec::new(), cut: None }
     }
 
-    /// Writes the first `fits` bytes, and cuts the log if there are more. Returns why, if it does.
-    fn write(&mut self, mut bytes: &[u8], fits: usize) -> Option<String> {
+    /// Writes as much as fits, and cuts the log if there is more. Returns why, if it does.
+    fn flush(&mut self, in_whole_lines: bool) -> Option<String> {
+        let pending = Some(std::mem::take(&mut self.pending)).filter(|pending| !pending.is_empty())?;
+        let mut bytes = &pending[..];
+        let mut fits = bytes.len().min(usize::try_from(self.room).unwrap_or(usize::MAX));
+        if in_whole_lines {
+            fits = bytes[..fits].iter().rposition(|byte| *byte == b'\n').map_or(0, |end| end + 1);
+        }
         let mut complaint = None;
         if self.cut.is_none() {
             let (head, rest) = bytes.split_at(fits);

@@ -101,7 +101,15 @@ impl Output {
 
     /// Reads what a stream holds, but not without end. Returns whether that was all.
     pub fn drain(&mut self, stream: Stream, room: &mut [u8], logs: &mut Logs) -> bool {
-        (0..READ_ROOM / PACKET).any(|_| self.read(stream, room, logs) == 0)
+        let mut left = READ_ROOM;
+        while left > 0 {
+            match self.read(stream, room, logs) {
+                0 => return true,
+                // A packet takes a whole page of its pipe, however short it is.
+                length => left = left.saturating_sub(length.max(PACKET)),
+            }
+        }
+        false
     }
 
     /// Logs the lines that lack only their line breaks.
