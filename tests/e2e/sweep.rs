@@ -170,6 +170,7 @@ fn a_failed_command_fails_the_sweep_and_is_tried_again_next_time() {
     study.write("scenario.toml", SCENARIO.replace("wc -c)\"", "wc -c)\"; test ! -e {{ scenario_dir }}/broken-{{ x }}"));
     study.write("broken-2", "");
     assert!(expect_status(1, &mut study.sweep("--out out")).contains("These runs failed:\n  x=2/seed-1: n:"));
+    assert!(study.read("out/junit.xml").contains(">n: exited with status 1</failure>"));
     assert_eq!(study.columns("out/results.csv", &["x", "run.passed"]), ["1 true", "2 false"]);
     begun(&study);
     fs::remove_file(study.path("broken-2")).unwrap();

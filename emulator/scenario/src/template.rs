@@ -123,6 +123,7 @@ impl Scope {
         match failure {
             Failure::Syntax(_) => unreadable.mend(match text.chars().find(|c| "–—−‘’“”".contains(*c)) {
                 Some(sign) => format!("it holds the typographic `{sign}`; type a plain dash or quote in its place"),
+                None if text.contains('\u{a0}') => "it holds a no-break space; type a plain one in its place".into(),
                 None => "to keep braces as they are, put them between {% raw %} and {% endraw %}".into(),
             }),
             Failure::TooManyOperators => unreadable.mend("put long lists under [vars]"),

@@ -18,19 +18,19 @@ use crate::print::{self, BAD, GOOD, counted, plain};
 const TRIAL: &str = include_str!("doctor/trial.toml");
 /// Nothing listens there, or anywhere else in the trial.
 const CLOSED_PORT: u16 = 9;
-const PATIENCE: Duration = Duration::from_secs(20);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(20);
 
 /// Try a tiny run on this host, and say what to do about each obstacle
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// Be the trial's command, which sends packets to this node
-    #[arg(long, hide = true, value_name = "NODE")]
-    knock: Option<String>,
+    #[arg(long, hide = true, alias = "knock", value_name = "NODE")]
+    connect_to: Option<String>,
 }
 
 pub(crate) fn main(args: &Args) -> Outcome {
-    if let Some(node) = &args.knock {
-        knock(node).map_err(|error| HostError::failed(&format!("reach {node}"), error))?;
+    if let Some(node) = &args.connect_to {
+        connect_to(node).map_err(|error| HostError::failed(&format!("reach {node}"), error))?;
         return Ok(ExitCode::SUCCESS);
     }
     let folder = tempfile::tempdir().map_err(|error| HostError {
@@ -117,12 +117,12 @@ fn frames(summary: &Summary) -> Result<String, HostError> {
 }
 
 /// A refused connection has been to the node and back, and takes no server there.
-fn knock(node: &str) -> io::Result<()> {
+fn connect_to(node: &str) -> io::Result<()> {
     if std::env::var_os("HOPTAP_NODE").is_none() {
         return Err(io::Error::other("this is no node"));
     }
     (node, CLOSED_PORT).to_socket_addrs()?.try_for_each(|address| {
-        match TcpStream::connect_timeout(&address, PATIENCE) {
+        match TcpStream::connect_timeout(&address, CONNECT_TIMEOUT) {
             Err(error) if error.kind() != ErrorKind::ConnectionRefused => Err(error),
             _ => Ok(()),
         }

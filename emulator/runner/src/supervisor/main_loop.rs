@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use hoptap_linux::process::{Ended, Exit, InitCommand, InitEvent};
-use hoptap_record::{CheckResult, Ending, Failure, Measured, NodeSummary, WorkloadMetrics};
+use hoptap_record::{Ending, WorkloadMetrics};
 use hoptap_world::{NodeId, NodeVerb, Time};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender};
 use tokio::time::timeout_at;
@@ -11,7 +11,7 @@ use tokio::time::timeout_at;
 use super::answers;
 use super::commands::Commands;
 use super::context::{Context, Owner};
-use super::environment::Variables;
+use super::ending::{Outcome, linger, report_unstruck_events};
 use super::input::{BootId, Input};
 use super::services::Services;
 use super::steps::Steps;
@@ -25,9 +25,6 @@ use crate::watcher::Watcher;
 const GRACE: Duration = Duration::from_secs(2);
 /// How often progress is reported, and the run asks itself whether it can still finish.
 const REVIEW_GAP: Duration = Duration::from_millis(200);
-/// A program's last datagrams are still on their way when it exits. The run waits for them, in steps, up to a limit.
-const LINGER_STEP: Duration = Duration::from_millis(5);
-const LONGEST_LINGER: Duration = Duration::from_secs(2);
 
 pub(crate) struct Supervisor<'a, 'w> {
     context: Context<'a>,
@@ -44,22 +41,6 @@ pub(crate) struct Supervisor<'a, 'w> {
     next_review: Instant,
     /// When the test was over. What ends later has not finished in time.
     end: Time,
-}
-
-/// What the nodes' part of a run has found.
-pub(crate) struct Outcome {
-    pub ended: Ending,
-    pub end: Time,
-    pub measured: Measured,
-    pub workload: WorkloadMetrics,
-    pub nodes: Vec<NodeSummary>,
-    pub services: Vec<CheckResult>,
-    pub steps: Vec<CheckResult>,
-    pub failures: Vec<Failure>,
-    pub warnings: Vec<String>,
-    /// For the analyses.
-    pub environment: Variables,
-    pub stopping_since: Instant,
 }
 
 impl<'a, 'w> Supervisor<'a, 'w> {
@@ -107,12 +88,12 @@ impl<'a, 'w> Supervisor<'a, 'w> {
         self.commands.note_halts(&self.context).await;
         if !self.context.findings.is_fatal {
             self.services.give_up_if_halted(&mut self.context).await;
-            self.report_unstruck_events();
+            report_unstruck_events(&mut self.context, self.end);
         }
         self.services.fail_pending(&mut self.context, why);
         self.steps.fail_unfinished(&mut self.context, why);
         if matches!(ended, Ending::Commands | Ending::Steps) {
-            self.linger().await;
+            linger(&self.context).await;
         }
 
         let stopping_since = Instant::now();
@@ -277,37 +258,6 @@ impl<'a, 'w> Supervisor<'a, 'w> {
             Owner::Probe(_) | Owner::Step if is_over || ended.at > end.seconds() => {}
             Owner::Probe(place) => self.services.probe_ended(context, (job.node, place), &ended),
             Owner::Step => self.steps.try_ended(context, &job, ended),
-        }
-    }
-
-    fn report_unstruck_events(&mut self) {
-        let (evaluation, findings) = (&self.context.plan.evaluation, &mut self.context.findings);
-        for (name, at) in evaluation.events.iter().filter(|(_, at)| *at > self.end) {
-            let reason = format!(
-                "never struck: it was due at {} s, and the test was over at {:.2} s",
-                at.seconds(),
-                self.end.seconds()
-            );
-            if evaluation.is_strict {
-                findings.fail(Failure { name: name.clone(), reason, ..Failure::default() }, None);
-            } else {
-                findings.warn(format!("{name} {reason}."));
-            }
-        }
-    }
-
-    async fn linger(&self) {
-        // Long enough for a few dozen hops, and no longer, as other programs may never fall silent.
-        let hop = self.context.clock.real_span(self.context.plan.network.radio.delay);
-        let deadline = Instant::now() + (LINGER_STEP * 10 + hop.min(LONGEST_LINGER) * 30).min(LONGEST_LINGER);
-        let mut is_quiet = false;
-        while Instant::now() < deadline {
-            let progress = self.context.frame_loop.ask(Command::Progress).await;
-            // Twice in a row, so that the last receiver has had a moment to act.
-            if std::mem::replace(&mut is_quiet, progress.is_none_or(|progress| progress.in_flight == 0)) && is_quiet {
-                return;
-            }
-            tokio::time::sleep(LINGER_STEP).await;
         }
     }
 

@@ -3,11 +3,12 @@
 //! `main_loop` waits for an `input` and hands it on. `nodes` has the inits and the interfaces, and makes them follow the
 //! world's faults; the world alone knows a node's state. `commands`, `services` and `steps` each keep the course of
 //! their own kind of work, which they start through the `context`, and write what goes wrong into the `findings`.
-//! `answers` serves the control socket.
+//! `answers` serves the control socket, and `ending` has what follows the test.
 
 mod answers;
 mod commands;
 mod context;
+mod ending;
 mod environment;
 mod files;
 mod findings;
@@ -18,8 +19,9 @@ mod services;
 mod steps;
 
 pub(crate) use self::context::{Context, Jobs};
+pub(crate) use self::ending::Outcome;
 pub(crate) use self::environment::Environment;
 pub(crate) use self::findings::{Findings, log_tail};
 pub(crate) use self::input::Input;
-pub(crate) use self::main_loop::{Outcome, Supervisor};
+pub(crate) use self::main_loop::Supervisor;
 pub(crate) use self::nodes::Nodes;

@@ -10,14 +10,15 @@ impl Results<'_> {
     pub(super) fn junit(&self) -> String {
         let status = |passed: bool, kind, message: &str| {
             let mut status = if passed { TestCaseStatus::success() } else { TestCaseStatus::non_success(kind) };
-            status.set_message(message);
+            // GitLab shows only the element's text.
+            status.set_message(message).set_description(message);
             status
         };
         let mut expectations = TestSuite::new("expectations");
         for (place, expectation) in self.design.expectations.iter().enumerate() {
             let status = self.verdicts.get(place).map_or_else(TestCaseStatus::skipped, |verdict| {
                 let mut status = status(verdict.passed, NonSuccessKind::Failure, &verdict.found);
-                status.set_description(&verdict.log);
+                status.set_description(format!("{}\n{}", verdict.found, verdict.log).trim_end());
                 status
             });
             expectations.add_test_case(TestCase::new(&expectation.name, status));

@@ -40,7 +40,7 @@ pub(crate) struct Routes {
     tree_of: Vec<Option<u16>>,
     /// Which tree gives way next when there are too many.
     victim: usize,
-    tidied: usize,
+    repaired: usize,
     /// The links that came or went last, newest first, and how many ever have.
     changed: VecDeque<[NodeId; 2]>,
     changes: u64,
@@ -60,12 +60,12 @@ impl Routes {
         let lists = vec![Vec::new(); nodes];
         let (seeds, queue, stranded, trees, changed) = Default::default();
         let graph = Graph { onward: lists.clone(), backward: lists, seeds, queue, stranded };
-        Self { graph, trees, tree_of: vec![None; nodes], victim: 0, tidied: 0, changed, changes: 0 }
+        Self { graph, trees, tree_of: vec![None; nodes], victim: 0, repaired: 0, changed, changes: 0 }
     }
 
     /// The neighbour of `from` that is next on the way to `to`.
     pub fn next_hop(&mut self, from: NodeId, to: NodeId) -> Option<NodeId> {
-        let index = self.tree_of[to].map_or_else(|| self.plant(to), usize::from);
+        let index = self.tree_of[to].map_or_else(|| self.add_tree(to), usize::from);
         let tree = self.updated(index);
         tree.used = true;
         Some(tree.ways[from]).filter(|way| *way != NO_WAY && from != to).map(|way| way.next)
@@ -73,8 +73,8 @@ impl Routes {
 
     /// Repairs the next destination's routes, if they are well out of date.
     pub fn repair_some(&mut self) {
-        let Some(next) = (self.tidied + 1).checked_rem(self.trees.len()) else { return };
-        self.tidied = next;
+        let Some(next) = (self.repaired + 1).checked_rem(self.trees.len()) else { return };
+        self.repaired = next;
         if self.changes - self.trees[next].seen >= WORTH_TIDYING {
             self.updated(next);
         }
@@ -155,7 +155,7 @@ impl Routes {
     }
 
     #[cold]
-    fn plant(&mut self, root: NodeId) -> usize {
+    fn add_tree(&mut self, root: NodeId) -> usize {
         let mut tree = Tree { root, ways: Vec::new(), used: true, seen: self.changes };
         self.graph.search(root, &mut tree.ways);
         let index = if self.trees.len() < MOST_TREES {
@@ -163,8 +163,8 @@ impl Routes {
             self.trees.len() - 1
         } else {
             self.victim = (self.victim + 1) % MOST_TREES;
-            let felled = std::mem::replace(&mut self.trees[self.victim], tree);
-            self.tree_of[felled.root] = None;
+            let evicted = std::mem::replace(&mut self.trees[self.victim], tree);
+            self.tree_of[evicted.root] = None;
             self.victim
         };
         self.tree_of[root] = Some(index as u16);

@@ -1,13 +1,16 @@
 //! Services: starting each when those before it are ready, telling when it is ready itself, and failing when it ends.
 
+mod tally;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use hoptap_linux::process::{Ended, InitCommand, JobId, JobKind};
-use hoptap_record::{CheckResult, CheckStatus, EventKind, Failure, ServiceMetrics};
-use hoptap_scenario::{Readiness, Service, ServicePlan};
+use hoptap_record::{CheckResult, EventKind, Failure, ServiceMetrics};
+use hoptap_scenario::{Readiness, Service};
 use hoptap_world::{Halt, NodeId, Span, Time};
 
+use self::tally::Tally;
 use super::context::{Context, Owner, Started, describe_halt};
 use super::findings::LogExcerpt;
 
@@ -55,17 +58,6 @@ enum Timer {
     ProbeTimeout(JobId),
     Deadline,
     RestartOverdue,
-}
-
-/// One service on all its nodes.
-#[derive(Clone, Default)]
-struct Tally {
-    metrics: ServiceMetrics,
-    first_start: Option<Time>,
-    last_ready: Time,
-    /// On how many nodes it has been ready.
-    ready: usize,
-    has_failed: bool,
 }
 
 pub(super) struct Services {
@@ -331,34 +323,7 @@ impl Services {
     /// The result and the metrics of each of the plan's services.
     pub fn results(self, context: &Context) -> Vec<(CheckResult, ServiceMetrics)> {
         let unready: BTreeSet<_> = self.pending.iter().map(|key| self.instances[key].service).collect();
-        let services = context.plan.workload.services.iter().zip(self.tallies).enumerate();
-        let result = |(at, (plan, mut tally)): (usize, (&ServicePlan, Tally))| {
-            let status = match (tally.has_failed, unready.contains(&at)) {
-                (true, _) => CheckStatus::Failed,
-                (_, true) => CheckStatus::Skipped,
-                _ => CheckStatus::Passed,
-            };
-            let was_ready = tally.ready == plan.nodes.len();
-            tally.metrics.ready_seconds.take_if(|_| !was_ready);
-            let nodes = match (was_ready, plan.nodes.len()) {
-                (true, 1) => "ready".into(),
-                (true, all) => format!("ready on {all} nodes"),
-                (false, all) => format!("ready on {} of {all} nodes", tally.ready),
-            };
-            let restarts = tally.metrics.starts.saturating_sub(plan.nodes.len() as u64);
-            let result = CheckResult {
-                name: plan.full_name(),
-                status,
-                start: tally.first_start.map(Time::seconds),
-                seconds: tally.first_start.filter(|_| was_ready).map(|start| (tally.last_ready - start).seconds()),
-                detail: match restarts {
-                    0 => nodes,
-                    1 => format!("{nodes}, 1 restart"),
-                    _ => format!("{nodes}, {restarts} restarts"),
-                },
-            };
-            (result, tally.metrics)
-        };
-        services.map(result).collect()
+        let tallies = self.tallies.into_iter().zip(&context.plan.workload.services).enumerate();
+        tallies.map(|(at, (tally, plan))| tally.into_result(plan, unready.contains(&at))).collect()
     }
 }

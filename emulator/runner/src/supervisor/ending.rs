@@ -1,0 +1,59 @@
+//! What is done once the test is over, and what the run has found by then.
+
+use std::time::{Duration, Instant};
+
+use hoptap_record::{CheckResult, Ending, Failure, Measured, NodeSummary, WorkloadMetrics};
+use hoptap_world::Time;
+
+use super::context::Context;
+use super::environment::Variables;
+use crate::frame_loop::Command;
+
+/// A program's last datagrams are still on their way when it exits. The run waits for them, in steps, up to a limit.
+const LINGER_STEP: Duration = Duration::from_millis(5);
+const LONGEST_LINGER: Duration = Duration::from_secs(2);
+
+/// What the nodes' part of a run has found.
+pub(crate) struct Outcome {
+    pub ended: Ending,
+    pub end: Time,
+    pub measured: Measured,
+    pub workload: WorkloadMetrics,
+    pub nodes: Vec<NodeSummary>,
+    pub services: Vec<CheckResult>,
+    pub steps: Vec<CheckResult>,
+    pub failures: Vec<Failure>,
+    pub warnings: Vec<String>,
+    /// For the analyses.
+    pub environment: Variables,
+    pub stopping_since: Instant,
+}
+
+/// `end` is when the test was over.
+pub(super) fn report_unstruck_events(context: &mut Context, end: Time) {
+    let (evaluation, findings) = (&context.plan.evaluation, &mut context.findings);
+    for (name, at) in evaluation.events.iter().filter(|(_, at)| *at > end) {
+        let reason =
+            format!("never struck: it was due at {} s, and the test was over at {:.2} s", at.seconds(), end.seconds());
+        if evaluation.is_strict {
+            findings.fail(Failure { name: name.clone(), reason, ..Failure::default() }, None);
+        } else {
+            findings.warn(format!("{name} {reason}."));
+        }
+    }
+}
+
+pub(super) async fn linger(context: &Context<'_>) {
+    // Long enough for a few dozen hops, and no longer, as other programs may never fall silent.
+    let hop = context.clock.real_span(context.plan.network.radio.delay);
+    let deadline = Instant::now() + (LINGER_STEP * 10 + hop.min(LONGEST_LINGER) * 30).min(LONGEST_LINGER);
+    let mut is_quiet = false;
+    while Instant::now() < deadline {
+        let progress = context.frame_loop.ask(Command::Progress).await;
+        // Twice in a row, so that the last receiver has had a moment to act.
+        if std::mem::replace(&mut is_quiet, progress.is_none_or(|progress| progress.in_flight == 0)) && is_quiet {
+            return;
+        }
+        tokio::time::sleep(LINGER_STEP).await;
+    }
+}
