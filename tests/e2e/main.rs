@@ -22,6 +22,7 @@ mod install;
 mod layer2;
 mod leftovers;
 mod limits;
+mod logs;
 mod manual;
 mod network;
 mod new;

@@ -10,7 +10,9 @@ use clap::{Parser, Subcommand};
 use hoptap_linux::process::{LAUNCHER_ARGUMENT, serve_as_launcher};
 use hoptap_scenario::{WORKER_ARGUMENT, serve_as_worker, use_worker};
 
-use crate::commands::{capture, check, ctl, doctor, exec, generate, list, new, positions, report, run, schema, sweep};
+use crate::commands::{
+    capture, check, ctl, doctor, exec, generate, list, logs, new, positions, report, run, schema, sweep,
+};
 
 /// Run unmodified Linux programs on an emulated mobile wireless network.
 #[derive(Parser)]
@@ -34,6 +36,7 @@ enum Command {
     New(new::Args),
     List(list::Args),
     Positions(positions::Args),
+    Logs(logs::Args),
     Report(report::Args),
     Exec(exec::Args),
     Ctl(ctl::Args),
@@ -73,6 +76,7 @@ pub fn main() -> ExitCode {
         Command::New(args) => new::main(&args),
         Command::List(args) => list::main(&args),
         Command::Positions(args) => positions::main(&args),
+        Command::Logs(args) => logs::main(&args),
         Command::Report(args) => report::main(&args),
         Command::Exec(args) => exec::main(&args),
         Command::Ctl(args) => ctl::main(args),
