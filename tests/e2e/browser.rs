@@ -88,6 +88,60 @@ fn the_replay_can_be_played_scrubbed_and_questioned() {
     assert_eq!(page.console(), json!([]));
 }
 
+/// `fine` passes, `check` fails, and `never` is skipped.
+const STEPS: &str = r#"
+version = 2
+duration = 100
+nodes = [
+  { name = "db", count = 2, services.server = { run = "echo on port $((40 + 40)); exec sleep 999", ready = { log = "port" } } },
+  { name = "client" },
+]
+steps = [
+  { name = "fine", on = "client", run = "echo '</script><img src=x onerror=console.error(1)>'; sleep 0.3" },
+  { name = "kill", crash = "db2" },
+  { name = "check", on = "client", run = "seq 300; echo wrong >&2; sleep 0.3; exit 3 # the script" },
+  { name = "never", wait = 1 },
+]
+"#;
+
+#[test]
+fn a_failed_step_explains_itself_and_the_log_follows_the_replay() {
+    let dir = TestDir::new();
+    let run = dir.start(STEPS, &[]).finish();
+    run.printed.expect(1, &[]);
+    let page = Browser::open(&run.folder.join("report.html"));
+    let failure = page.text("#failures");
+    assert!(failure.starts_with("✗ step check on client: ") && failure.contains("status 3"), "{failure}");
+    assert!(failure.contains("300\nwrong") && !failure.contains("the script"), "{failure}");
+    let all = |selector: &str, what: &str| {
+        page.evaluate(&format!("[...document.querySelectorAll('{selector}')].map((one) => one.{what})"))
+    };
+    assert_eq!(all("#steps tbody tr", "className"), json!(["good", "good", "good", "bad", "skipped"]));
+    assert_eq!(all("#spans button", "className"), json!(["good", "good", "good", "bad"]));
+    assert!(!page.text(".tiles").contains("commands."));
+    assert!(page.text("#events").contains("stopped") && !page.text("#events").contains("failure"));
+
+    let past = || page.text("#log .past");
+    assert!(past().contains("step check failed") && !past().contains("port 80"), "it opens at the failure: {}", past());
+    page.click("#log .more");
+    assert!(past().contains("port 80") && past().contains("</script><img src=x"), "{}", past());
+    page.press("#scrub", HOME_KEY);
+    assert!(!past().contains("port 80") && page.text("#log .future").contains("port 80"));
+    page.click("#spans button:nth-child(2)");
+    assert!(past().contains("</script>") && !past().contains("wrong"), "{}", past());
+
+    page.press("#scrub", END_KEY);
+    page.click("#nodes tbody tr:nth-child(2) button");
+    assert_eq!(page.text("#log h3"), "Log of db2");
+    let printed = dir.hoptap(&["logs", "run1", "db2", "--json"]).ok();
+    let texts = printed.lines().map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap()["text"].take());
+    assert_eq!(all("#log .line", "lastChild.textContent"), texts.collect::<serde_json::Value>());
+    page.click("#all-nodes");
+    page.press("#log input", "CLIENT wrong");
+    assert_eq!(all("#log .line", "lastChild.textContent"), json!(["wrong"]));
+    assert_eq!(page.console(), json!([]));
+}
+
 #[test]
 fn a_chain_with_no_positions_is_laid_out_as_a_line_even_without_its_summary() {
     let links: Vec<_> = (1..5).map(|n| format!("{{ between = ['n{n}', 'n{}'], up = true }}", n + 1)).collect();

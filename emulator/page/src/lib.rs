@@ -79,13 +79,17 @@ impl Page {
 }
 
 /// The names of the numeric metrics that are worth a headline, the most telling first: derived ones, the analyses'
-/// ratios and means, their counts, and then the network's.
+/// ratios and means, their counts, then the network's, and how long steps took.
 pub fn headline_metrics<'a>(metrics: impl IntoIterator<Item = (&'a str, &'a serde_json::Value)>) -> Vec<&'a str> {
     const OF_THE_NETWORK: [&str; 3] = ["net.transmissions", "net.delivered", "topology.connected"];
     let rank = |name: &str, value: &serde_json::Value| match name.split_once('.') {
         _ if !value.is_number() => None,
         None => Some(0),
         Some(("net" | "topology" | "timing", _)) => OF_THE_NETWORK.contains(&name).then_some(3),
+        Some(("commands", "started" | "succeeded" | "failed" | "stopped")) => None,
+        Some(("commands" | "services" | "steps", rest)) if rest.contains('.') => {
+            rest.ends_with(".seconds").then_some(5)
+        }
         Some((_, rest)) if rest.contains('.') => Some(4),
         Some(_) => Some(if value.is_f64() { 1 } else { 2 }),
     };

@@ -1,10 +1,10 @@
-//! Faults and the exits of commands, in words.
+//! The table of faults and exits, and what else the page needs of the events.
 
 use std::collections::BTreeMap;
 
 use hoptap_chart::{clock, number};
-use hoptap_page::{Cell, Table, show};
-use hoptap_record::{Event, EventKind};
+use hoptap_page::{Cell, Table};
+use hoptap_record::{CheckResult, CheckStatus, Description, Event, EventKind};
 
 /// Each kind has a share of its own, so that thousands of sleeps cannot crowd out the one crash.
 const ROWS_PER_KIND: usize = 250;
@@ -13,27 +13,57 @@ const ROWS_PER_KIND: usize = 250;
 pub(crate) struct EventTable {
     rows: Vec<Vec<Cell>>,
     counts: BTreeMap<&'static str, usize>,
-    /// The times and names of the listed events that deserve a mark on the replay's slider.
+    /// The times and names of the listed faults that deserve a mark on the replay's slider.
     pub marks: Vec<(f64, String)>,
+    /// The first failure of each command, by its node and its script.
+    pub failed_exits: BTreeMap<(String, String), (f64, Description)>,
+    /// The steps as far as the events tell, for a run that has no summary.
+    pub steps: Vec<CheckResult>,
+    /// When the log has each step end, by `step NAME`. That is a moment later than in the summary.
+    pub step_ends: BTreeMap<String, f64>,
 }
 
 impl EventTable {
     pub fn note(&mut self, event: &Event) {
-        let Some((kind, who, detail)) = describe(&event.what) else { return };
+        match &event.what {
+            EventKind::LinkUp { .. } | EventKind::LinkDown { .. } => {}
+            EventKind::Start { .. } | EventKind::Ready { .. } | EventKind::End => {}
+            EventKind::StepStart { name } => self.steps.push(CheckResult {
+                name: name.clone(),
+                start: Some(event.t),
+                detail: "had not ended".into(),
+                ..CheckResult::default()
+            }),
+            EventKind::StepEnd { name, passed } => {
+                self.step_ends.insert(format!("step {name}"), event.t);
+                if let Some(step) = self.steps.last_mut() {
+                    step.status = if *passed { CheckStatus::Passed } else { CheckStatus::Failed };
+                    (step.seconds, step.detail) = (step.start.map(|start| event.t - start), String::new());
+                }
+            }
+            _ => Description::of(event).into_iter().for_each(|words| self.list(event, &words)),
+        }
+    }
+
+    fn list(&mut self, event: &Event, words: &Description) {
+        let (t, kind) = (event.t, if words.failed { "failure" } else { words.kind });
+        if let (EventKind::Exit { node, command, .. }, true) = (&event.what, words.failed) {
+            self.failed_exits.entry((node.clone(), command.clone())).or_insert_with(|| (t, words.clone()));
+        }
         let count = self.counts.entry(kind).or_default();
         *count += 1;
         if *count > ROWS_PER_KIND {
             return;
         }
-        if !matches!(kind, "exit" | "sleep" | "wake") {
-            self.marks.push((event.t, format!("{kind} {who}").chars().take(60).collect()));
+        if !matches!(words.kind, "exit" | "sleep" | "wake") {
+            self.marks.push((t, format!("{kind} {}", words.who).chars().take(60).collect()));
         }
-        let text = if event.ctl { format!("{kind} (by ctl)") } else { kind.into() };
+        let text = if words.by_ctl { format!("{kind} (by ctl)") } else { kind.into() };
         self.rows.push(vec![
-            Cell::Button { text: clock(event.t), action: "time", value: event.t.to_string() },
+            Cell::Button { text: clock(t), action: "time", value: t.to_string() },
             if matches!(kind, "crash" | "failure") { Cell::Bad { text } } else { Cell::Text { text } },
-            Cell::text(&who),
-            Cell::text(&detail),
+            Cell::text(&words.who),
+            Cell::text(&words.detail),
         ]);
     }
 
@@ -49,39 +79,4 @@ impl EventTable {
             note: if cut { note } else { String::new() },
         }
     }
-}
-
-/// The kind of an event, the nodes that it concerns, and the rest.
-fn describe(what: &EventKind) -> Option<(&'static str, String, String)> {
-    let plain = |kind, who: &str| (kind, who.to_owned(), String::new());
-    Some(match what {
-        EventKind::Crash { node } => plain("crash", node),
-        EventKind::Restart { node } => plain("restart", node),
-        EventKind::Pause { node } => plain("pause", node),
-        EventKind::Resume { node } => plain("resume", node),
-        EventKind::Sleep { node } => plain("sleep", node),
-        EventKind::Wake { node } => plain("wake", node),
-        EventKind::Partition { sides } => {
-            plain("partition", &sides.iter().map(|side| side.join(", ")).collect::<Vec<_>>().join(" | "))
-        }
-        EventKind::Cut { from, to } => plain("cut", &format!("{from} → {to}")),
-        EventKind::Heal { nodes } if nodes.is_empty() => plain("heal", "all"),
-        EventKind::Heal { nodes } => plain("heal", &nodes.join(", ")),
-        EventKind::Move { node, to, speed } => {
-            let pace = speed.map_or(String::new(), |speed| format!(" at {} m/s", number(speed)));
-            ("move", node.clone(), format!("to ({}){pace}", to.map(number).join(", ")))
-        }
-        EventKind::Link { from, to, settings } => {
-            let settings: Vec<_> = settings.iter().map(|(key, value)| format!("{key} = {}", show(value))).collect();
-            let detail = if settings.is_empty() { "as in the scenario".into() } else { settings.join(", ") };
-            ("link", format!("{from} → {to}"), detail)
-        }
-        EventKind::Exit { node, command, status, signal, .. } => match (status, signal) {
-            (Some(0), _) => ("exit", node.clone(), format!("status 0: {command}")),
-            (Some(status), _) => ("failure", node.clone(), format!("status {status}: {command}")),
-            (None, Some(signal)) => ("exit", node.clone(), format!("signal {signal}: {command}")),
-            (None, None) => ("exit", node.clone(), command.clone()),
-        },
-        _ => return None,
-    })
 }

@@ -1,12 +1,14 @@
 //! `report.html`: one page that explains a run, made from its folder alone.
 //!
 //! `history` reads the event log and the timeline once, keeping a bounded amount of each (`toggles` is how). From that
-//! and the summary, `overview` makes the verdict and the headline figures, `charts` and `tables` what their names say,
-//! and `replay` the data that the scripts in `web/` play on the map.
+//! and the summary, `overview` makes the verdict and the headline figures, `checks`, `charts` and `tables` what their
+//! names say, and `replay` and `log` the data that the scripts in `web/` play on the map.
 
 mod charts;
+mod checks;
 mod events;
 mod history;
+mod log;
 mod overview;
 mod replay;
 mod tables;
@@ -19,6 +21,7 @@ use hoptap_page::{Figure, Page, Table};
 use hoptap_record::{RecordError, RunFolder, Summary, write_atomically};
 use serde::Serialize;
 
+use crate::checks::Checks;
 use crate::history::History;
 
 const PAGE: Page = Page {
@@ -30,6 +33,7 @@ const PAGE: Page = Page {
         include_str!("../web/paint.js"),
         include_str!("../web/map.js"),
         include_str!("../web/panel.js"),
+        include_str!("../web/log.js"),
         include_str!("../web/player.js"),
     ],
 };
@@ -46,6 +50,8 @@ pub enum ReportError {
 struct View {
     #[serde(flatten)]
     overview: overview::Overview,
+    checks: Checks,
+    log_notes: Vec<String>,
     replay: String,
     replay_notes: Vec<String>,
     network: Vec<Figure>,
@@ -72,10 +78,14 @@ pub fn write(folder: &RunFolder) -> Result<(), ReportError> {
     };
     let history = History::read(folder)?;
     let overview = overview::Overview::of(folder, summary.as_ref(), &history);
+    let checks = Checks::of(summary.as_ref(), &history);
+    let (log, log_notes) = log::read(folder, &history, &checks.moments, summary.is_some())?;
     let summary = summary.unwrap_or_default();
-    let (replay, replay_notes) = replay::json(&history);
+    let (replay, replay_notes) = replay::json(&history, &checks, &log);
     let view = View {
         overview,
+        checks,
+        log_notes,
         replay,
         replay_notes,
         network: charts::network(&history),

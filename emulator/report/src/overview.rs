@@ -1,7 +1,7 @@
 //! What a reader sees first: the verdict, the facts of the run, and its headline figures.
 
 use hoptap_chart::{clock, number};
-use hoptap_page::{Check, headline_metrics, show};
+use hoptap_page::{headline_metrics, show};
 use hoptap_record::{Ending, RunFolder, Summary, flatten};
 use serde::Serialize;
 
@@ -9,7 +9,6 @@ use crate::history::History;
 
 const TILES: usize = 12;
 const VARIABLES: usize = 9;
-const CHECKS: usize = 100;
 
 #[derive(Default, Serialize)]
 pub(crate) struct Overview {
@@ -18,7 +17,6 @@ pub(crate) struct Overview {
     verdict: Verdict,
     facts: Vec<String>,
     warnings: Vec<String>,
-    checks: Vec<Check>,
     /// Names with their figures.
     tiles: Vec<(String, String)>,
     kept_time: Verdict,
@@ -44,12 +42,6 @@ impl Overview {
         facts.extend(summary.vars.iter().take(VARIABLES).map(|(name, value)| format!("{name} = {}", show(value))));
         facts.extend((summary.vars.len() > VARIABLES).then(|| "more in the scenario below".into()));
 
-        let failures = summary.failures.iter().map(|failure| Check {
-            passed: false,
-            what: failure.command.clone(),
-            found: format!("{}: {}", failure.name, failure.reason),
-            log: failure.log_tail.clone(),
-        });
         let (word, tone) = match summary {
             Summary { passed: false, .. } => ("failed", "bad"),
             Summary { ended: Ending::Interrupted, .. } => ("interrupted", "unsure"),
@@ -67,7 +59,6 @@ impl Overview {
             verdict: Verdict { word, tone },
             facts,
             warnings: summary.warnings.clone(),
-            checks: summary.expectations.iter().map(Check::from).chain(failures.take(CHECKS)).collect(),
             tiles: tiles(summary),
             kept_time,
             timing: timing(summary),
@@ -108,6 +99,8 @@ fn tiles(summary: &Summary) -> Vec<(String, String)> {
     let names = headline_metrics(metrics.iter().map(|(name, value)| (name.as_str(), *value)));
     let (network, mut own): (Vec<_>, Vec<_>) =
         names.into_iter().partition(|name| name.starts_with("net.") || name.starts_with("topology."));
+    // Steps have rows of their own.
+    own.retain(|name| summary.steps.is_empty() || !name.starts_with("steps."));
     own.truncate(TILES - network.len() - 1);
     let figure =
         |name: &str| metrics.iter().find(|metric| metric.0 == name).map(|(name, value)| (name.clone(), show(value)));

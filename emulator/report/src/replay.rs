@@ -4,7 +4,9 @@ use hoptap_chart::{PALETTE, clock};
 use hoptap_record::Sample;
 use serde::Serialize;
 
+use crate::checks::{Checks, Span};
 use crate::history::History;
+use crate::log::Log;
 
 /// Budgets for the whole replay, each worth about a megabyte.
 const POSITIONS: usize = 200_000;
@@ -26,6 +28,9 @@ struct Replay<'a> {
     links: Vec<u64>,
     states: Vec<u64>,
     marks: &'a [(f64, String)],
+    spans: &'a [Span],
+    opening: f64,
+    log: &'a Log,
 }
 
 #[derive(Serialize)]
@@ -45,7 +50,7 @@ struct ReplaySample {
 }
 
 /// The replay as JSON that is safe inside a `<script>`, and sentences on what was left out of it.
-pub(crate) fn json(history: &History) -> (String, Vec<String>) {
+pub(crate) fn json(history: &History, checks: &Checks, log: &Log) -> (String, Vec<String>) {
     let mut notes = Vec::new();
     let bounds = bounds(history);
     let unit = (bounds[2] - bounds[0]).max(bounds[3] - bounds[1]).max(1.0) * RESOLUTION;
@@ -74,6 +79,9 @@ pub(crate) fn json(history: &History) -> (String, Vec<String>) {
         links: history.links.flat(history.end),
         states: history.states.flat(history.end),
         marks: &history.events.marks,
+        spans: &checks.spans,
+        opening: checks.first_failure().unwrap_or(0.0),
+        log,
     };
     let json = serde_json::to_string(&replay).expect("the replay holds only lists, numbers and text");
     (json.replace('<', "\\u003c"), notes)

@@ -5,7 +5,8 @@ mod fixture;
 use std::fs;
 
 use fixture::Run;
-use hoptap_record::RunFolder;
+use hoptap_record::{Failure, RunFolder, Summary};
+use serde_json::json;
 use tempfile::tempdir;
 
 const USUAL: Run = Run { nodes: 80, seconds: 1800.0, link_changes: 10_000, sleeps: 10, text: "node" };
@@ -35,6 +36,32 @@ fn a_day_of_five_thousand_nodes_is_thinned_and_says_so() {
         assert!(page.contains(note), "{note}");
     }
     assert!(page.contains("<td class=\"bad\">crash"), "sleeps must not crowd out the crash");
+}
+
+#[test]
+fn huge_logs_of_a_thousand_nodes_keep_the_lines_around_the_failure() {
+    let dir = tempdir().unwrap();
+    let folder = Run { nodes: 1000, link_changes: 0, ..USUAL }.write(dir.path());
+    let nodes: Vec<_> = folder.read_timeline().unwrap().0.nodes.into_iter().map(|node| node.name).collect();
+    let failure = Failure { name: nodes[700].clone(), command: "x".into(), ..Failure::default() };
+    let summary = Summary { failures: vec![failure], ..folder.read_summary().unwrap() };
+    fs::write(folder.summary(), serde_json::to_vec(&summary).unwrap()).unwrap();
+    let exit = json!({ "t": 900.5, "event": "exit", "node": nodes[700], "command": "x", "name": "run", "status": 1 });
+    fs::write(folder.events(), format!("{exit}\n")).unwrap();
+    let without_logs = report(&folder).len();
+
+    for (place, node) in nodes.iter().enumerate() {
+        let (word, padding) = if place == 700 { ("culprit", "x".repeat(500)) } else { ("other", String::new()) };
+        let lines: String = (0..1800).map(|t| format!("{t}.000000 out {word} at {t}.{padding}\n")).collect();
+        fs::create_dir_all(folder.command_logs().join(node)).unwrap();
+        fs::write(folder.command_log(node, "run"), lines).unwrap();
+    }
+    let page = report(&folder);
+    assert!(page.len() < without_logs + 1_500_000, "{} bytes", page.len());
+    assert_eq!(page.matches("other at 900.").count(), 999);
+    assert!([0, 600, 900, 1000, 1799].iter().all(|t| page.contains(&format!("culprit at {t}."))));
+    assert!(!page.contains("other at 600.") && !page.contains("culprit at 1400."));
+    assert!(page.contains("that commands printed. <code>hoptap logs"));
 }
 
 #[test]

@@ -1,5 +1,6 @@
 // The replay's controls, and everything else on the page that moves its clock or chooses a node.
 import { find, make } from "../../page/web/dom.js";
+import { LogPanel } from "./log.js";
 import { MapView } from "./map.js";
 import { clockText, legend, nodeCard, stateOfNetwork } from "./panel.js";
 import { World } from "./world.js";
@@ -10,6 +11,7 @@ const PLAYING_TIME = 30;
 const world = new World(JSON.parse(find("#replay-data", HTMLScriptElement).text));
 const { end } = world.replay;
 const map = new MapView(find("#map", HTMLCanvasElement), world, redraw);
+const log = new LogPanel(world.replay, redraw);
 const play = find("#play", HTMLButtonElement);
 const scrub = find("#scrub", HTMLInputElement);
 const speed = find("#speed", HTMLSelectElement);
@@ -39,6 +41,7 @@ function draw() {
   find("#clock", HTMLElement).textContent = `${clockText(world.t, end)} / ${clockText(end, end)}`;
   find("#now", HTMLElement).textContent = stateOfNetwork(world);
   for (const move of playheads) move();
+  log.show(world.t, map.clicked);
   const card = find("#chosen", HTMLElement);
   card.hidden = map.chosen < 0;
   if (card.hidden) return;
@@ -90,7 +93,7 @@ function jump({ target }) {
   if (time === undefined && node === undefined) return;
   if (node !== undefined) map.clicked = Number(node);
   seek(time === undefined ? world.t : Number(time));
-  map.canvas.scrollIntoView({ block: "nearest" });
+  if (!target.closest("#replay")) find("#replay", HTMLElement).scrollIntoView({ block: "nearest" });
 }
 
 function fillControls() {
@@ -105,6 +108,14 @@ function fillControls() {
     mark.style.left = `${(100 * t) / end}%`;
     find("#marks", HTMLElement).append(mark);
   }
+  for (const { from, to, title, tone } of world.replay.spans) {
+    const span = make("button", { className: tone, title: `${clockText(from, end)} ${title}`, tabIndex: -1 });
+    // The lines that tell how it went are those before its end.
+    span.dataset.time = String(to);
+    span.style.right = `${100 - (100 * Math.min(to, end)) / end}%`;
+    span.style.width = `${(100 * (to - from)) / end}%`;
+    find("#spans", HTMLElement).append(span);
+  }
   scrub.max = String(end);
   layout.value = world.replay.nodes.some(({ range }) => range > 0) ? "positions" : "graph";
   find("#legend", HTMLElement).append(...legend(world));
@@ -116,7 +127,11 @@ play.addEventListener("click", () => {
 });
 scrub.addEventListener("input", () => seek(scrub.valueAsNumber));
 layout.addEventListener("change", redraw);
+find("#all-nodes", HTMLElement).addEventListener("click", () => {
+  map.clicked = -1;
+  redraw();
+});
 document.addEventListener("click", jump);
 fillControls();
 // A link such as report.html#t=90 opens at that second.
-seek(Number(/^#t=(\d+\.?\d*)$/.exec(location.hash)?.[1] ?? 0));
+seek(Number(/^#t=(\d+\.?\d*)$/.exec(location.hash)?.[1] ?? world.replay.opening));

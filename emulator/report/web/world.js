@@ -15,6 +15,13 @@
  * @property {number[]} links changes of the links' flags: see `Toggles`
  * @property {number[]} states changes of the nodes' flags
  * @property {[number, string][]} marks the times and names of faults
+ * @property {{from: number, to: number, title: string, tone: string}[]} spans services, steps and failures
+ * @property {number} opening the time at which the page opens
+ * @property {{commands: string[], lines: Line[]}} log
+ */
+/**
+ * A time, the nodes concerned (none for all), a place among the log's commands, a kind and a text.
+ * @typedef {[number, number[], number, "out" | "err" | "event" | "failed" | "gap", string]} Line
  */
 /**
  * @typedef {object} Sample
