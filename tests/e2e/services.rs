@@ -46,6 +46,7 @@ fn one_that_ends_fails_the_run_at_once_however_it_ends() {
         ("no-such-server", "exited with status 127"),
         ("sleep 0.3; kill -s RTMAX $$", "was killed by signal 64"),
         ("sleep 900 & sleep 0.3; exit 2", "exited with status 2"),
+        ("setsid -f sleep 900; setsid -f sh -c 'sleep 0.3; kill -s ABRT $$'", "was killed by SIGABRT"),
         ("setsid -f sh -c 'sleep 0.5; kill -s SEGV $$'", "was killed by SIGSEGV"),
     ];
     for (command, how) in cases {
@@ -99,6 +100,29 @@ fn one_that_never_gets_ready_says_what_was_missing() {
         .expect(1, &["not ready when the duration was over"]);
     let crashed = format!("steps = [{{ wait = 0 }}]\nevents = [{{ at = 0.1, crash = 'a' }}]\n{never}");
     dir.start(&crashed, &[]).finish().printed.expect(1, &["not ready when its node crashed"]);
+}
+
+#[test]
+fn one_that_crashes_as_it_is_stopped_fails_the_run() {
+    let keys = r#"services.s = { run = "trap 'kill -s SEGV $$' TERM; echo up; sleep 900 & wait", ready.log = "up" }"#;
+    run(keys, "{ wait = 0 }").printed.expect(1, &["was killed by SIGSEGV"]);
+}
+
+#[test]
+fn time_spent_paused_or_restarting_does_not_make_one_ready() {
+    let dir = TestDir::new();
+    let paused = "events = [{ at = 0, pause = 'a', for = 1 }]\nsteps = [{ on = 'a', run = 'true' }]
+        nodes = [{ name = 'a', services.s.run = 'sleep 900' }]";
+    assert!(dir.run(paused, &[]).events("ready")[0]["t"].as_f64().unwrap() >= 1.1);
+    let restarting = "faults = [{ crash = 'a', every = 0.1, for = 0 }]\nsteps = [{ wait = 0 }]
+        nodes = [{ name = 'a', services.s = { run = 'sleep 900', ready = { port = 1, within = 3 } } }]";
+    dir.start(restarting, &[]).finish().printed.expect(1, &["was not ready within 3 s"]);
+}
+
+#[test]
+fn one_that_has_given_up_root_can_open_its_output_by_name() {
+    let command = "setpriv --reuid 65534 --regid 65534 --clear-groups sh -ec 'test -t 1; echo a >/dev/stderr; echo up >/dev/stdout; sleep 900'";
+    run(&format!("services.s = {{ run = {}, ready.log = '^up$' }}", json!(command)), "{ wait = 0 }").passed();
 }
 
 #[test]

@@ -20,6 +20,7 @@ fn they_run_retry_match_save_wait_and_strike_in_order() {
         { restart = "{{ victim }}" },
         { sleep = "{{ groups.n | reject('eq', victim) | list }}", for = "0.5s" },
         { on = "n", run = "hostname", output = "^{{ name }}$" },
+        { on = "n1", run = "printf 'a%0200000dz' 0", output = "^a0+z$" },
         { name = "nap", wait = "0.3s" },
         { on = "{{ victim }}", run = "ping -c 1 -W 0.2 n3", output = "1 received", within = "5min" },
     "#;
@@ -27,7 +28,7 @@ fn they_run_retry_match_save_wait_and_strike_in_order() {
     run.printed.expect(0, &["ok      step find", "victim = `n2`", "crash n2"]);
     let nodes = |kind| run.events(kind).iter().map(|event| event["node"].clone()).collect::<Vec<_>>();
     assert_eq!([nodes("crash"), nodes("wake")], [vec![json!("n2")], vec![json!("n1"), json!("n3")]]);
-    assert_eq!((run.events("step_end").len(), &run.summary()["ended"]), (9, &json!("steps")));
+    assert_eq!((run.events("step_end").len(), &run.summary()["ended"]), (10, &json!("steps")));
     assert!(run.read("junit.xml").contains(r#"<testcase name="step third time""#));
 }
 
@@ -50,6 +51,8 @@ fn one_that_does_not_pass_fails_the_run_and_says_why() {
         ("{ on = 'n', run = 'test {{ index }} != 2 && sleep 900' }", "on n2: exited with status 1"),
         ("{ on = 'n1', run = 'echo OK >&2', output = 'OK' }", "printed no line that matches `OK`"),
         ("{ on = 'n1', run = 'echo OK; false', output = 'OK' }", "exited with status 1"),
+        ("{ on = 'n1', run = 'printf %0200000d 1; echo', output = '^0+$' }", "printed no line"),
+        ("{ on = 'n1', run = 'true', save = 'v' }, { on = 'n1', run = 'echo', output = '{{ v }}' }", "is empty"),
         ("{ on = 'n1', run = 'true', fails = true }", "succeeded, and had to fail"),
         ("{ on = 'n1', run = 'no-such-client', fails = true }", "does not count for `fails`"),
         (
@@ -60,7 +63,7 @@ fn one_that_does_not_pass_fails_the_run_and_says_why() {
         ("{ on = 'n1', run = 'seq 10000', save = 'v' }", "more than the 30000 bytes"),
         ("{ crash = 'n1' }, { on = 'n1', run = 'true', fails = true }", "its node had crashed"),
         ("{ on = 'n1', run = 'hoptap ctl crash n1; sleep 900', fails = true }", "a crash of its node"),
-        ("{ pause = 'n1' }, { on = 'n1', run = 'sleep 5' }", "its node was paused"),
+        ("{ pause = 'n1' }, { on = 'n1', run = 'true' }", "its node was paused"),
         ("{ on = 'n1', run = 'echo n9', save = 'v' }, { crash = '{{ v }}' }", "no node or group `n9`"),
         ("{ on = 'n1', run = 'true', save = 'v' }, { crash = '{{ [v] | select | list }}' }", "names no node"),
     ];

@@ -79,6 +79,13 @@ fn an_event_that_never_struck_is_a_warning_in_version_1_and_a_failure_in_version
 }
 
 #[test]
+fn a_random_fault_or_a_start_whose_time_never_came_is_warned_of() {
+    let scenario = "faults = [{ sleep = 'a', every = 1, after = 900 }]
+        nodes = [{ name = 'a', run = 'true', wait = true }, { name = 'late', count = 3, run = 'false', start = 900 }]";
+    run(scenario).printed.expect(0, &["faults[0] never struck", "late1 and 2 other nodes never started"]);
+}
+
+#[test]
 fn a_failure_leads_with_its_reason_and_its_own_last_lines_in_their_order() {
     let script = "for n in 1 2 3 4 5 6; do echo out$n; echo err$n >&2; done\n# a long script\nexit 7";
     let run = run(&format!(

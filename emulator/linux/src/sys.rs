@@ -107,6 +107,13 @@ pub(crate) fn signal_writes_to(fd: BorrowedFd) -> io::Result<()> {
     Ok(())
 }
 
+/// Lets the slave of this pseudo-terminal master be opened.
+pub(crate) fn unlock_terminal(master: BorrowedFd) -> io::Result<()> {
+    // SAFETY: it takes only a descriptor.
+    Errno::result(unsafe { libc::unlockpt(master.as_raw_fd()) })?;
+    Ok(())
+}
+
 /// How many bytes a pipe holds.
 pub(crate) fn bytes_waiting(fd: BorrowedFd) -> usize {
     let mut bytes: libc::c_int = 0;

@@ -75,6 +75,8 @@ impl Scope {
     pub fn pattern(&self, text: &str, work: &Work) -> Result<String, InputError> {
         let pattern = self.write(Task::Pattern, text, work)?;
         match regex_lite::Regex::new(&pattern) {
+            Ok(_) if pattern.is_empty() => Err(InputError::new("this pattern is empty, and would match every line")
+                .mend("write `^$` for an empty line")),
             Ok(_) => Ok(pattern),
             Err(error) => Err(InputError::new(format!("this is no regular expression: {error}"))
                 .mend("put a backslash before a sign that stands for itself, in a 'literal string'")),

@@ -162,6 +162,11 @@ impl FaultQueue {
 }
 
 impl FaultSchedule {
+    /// When it strikes first, or [`Time::NEVER`].
+    pub fn first_strike(&self) -> Time {
+        FaultQueue::new(vec![Self { faults: Vec::new(), random: self.random.clone(), ..*self }]).next_at()
+    }
+
     /// Its faults, with the random places of this strike.
     fn draw(&mut self) -> Vec<Fault> {
         let mut faults = self.faults.clone();

@@ -30,7 +30,10 @@ impl Exit {
     /// Whether the signal is one by which a program's own fault kills it.
     pub(super) fn is_crash(self) -> bool {
         use libc::{SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP};
-        matches!(self.signal, Some(SIGABRT | SIGBUS | SIGFPE | SIGILL | SIGSEGV | SIGSYS | SIGTRAP))
+        matches!(
+            self.signal.or(self.signal_in_status()),
+            Some(SIGABRT | SIGBUS | SIGFPE | SIGILL | SIGSEGV | SIGSYS | SIGTRAP)
+        )
     }
 
     /// A shell passes a child's death by signal n on as the status 128 + n.

@@ -16,7 +16,7 @@ use super::channel::Channel;
 use super::exit::Exit;
 use super::listeners::PortWatch;
 use super::logs::Logs;
-use super::messages::{Ended, InitCommand, InitConfig, InitEvent, Job, JobId, JobKind, LogClock};
+use super::messages::{Ended, InitCommand, InitConfig, InitEvent, Job, JobId, JobKind, LogClock, ReadyWhen};
 use super::output::{Output, READ_ROOM};
 use super::setup;
 use super::spawn::Child;
@@ -34,8 +34,14 @@ struct Running {
     clock: LogClock,
     is_cancelled: bool,
     /// For a service that is not ready yet.
-    awaits_line: bool,
-    awaits_port: Option<PortWatch>,
+    awaits: Option<Awaited>,
+}
+
+enum Awaited {
+    Line,
+    Port(PortWatch),
+    /// How long it must run, and when it will have.
+    Survival(Duration, Instant),
 }
 
 struct InitProcess<'a> {
@@ -46,7 +52,8 @@ struct InitProcess<'a> {
     outputs: Vec<Output>,
     room: Vec<u8>,
     sweep_at: Option<Instant>,
-    is_paused: bool,
+    /// While the node is paused: the jobs that start when it goes on.
+    deferred: Option<Vec<Job>>,
     is_ending: bool,
 }
 
@@ -57,9 +64,9 @@ pub(super) fn serve(channel: &Channel, config: &InitConfig, network: Option<Owne
         Ok(parts) => parts,
         Err(failure) => return channel.send(&failure, &[]).map_or(2, |()| 1),
     };
-    let (jobs, outputs, sweep_at, is_paused, is_ending) = Default::default();
+    let (jobs, outputs, sweep_at, deferred, is_ending) = Default::default();
     let room = vec![0; READ_ROOM];
-    let mut init = InitProcess { channel, signals, logs, jobs, outputs, room, sweep_at, is_paused, is_ending };
+    let mut init = InitProcess { channel, signals, logs, jobs, outputs, room, sweep_at, deferred, is_ending };
     init.report(&booted);
     let served = init.serve();
     init.is_ending = true;
@@ -100,8 +107,13 @@ impl InitProcess<'_> {
         let sources = [self.channel.as_fd(), self.signals.as_fd()].into_iter();
         let sources = sources.chain(self.outputs.iter().filter_map(Output::terminal));
         let mut sources: Vec<_> = sources.map(|fd| PollFd::new(fd, PollFlags::POLLIN)).collect();
-        let ports = self.jobs.iter().filter_map(|job| Some(job.awaits_port.as_ref()?.next));
-        let timeout = ports.chain(self.sweep_at).min().map(|at| at.saturating_duration_since(Instant::now()).into());
+        let next_look = |job: &Running| match job.awaits.as_ref().filter(|_| self.deferred.is_none())? {
+            Awaited::Line => None,
+            Awaited::Port(watch) => Some(watch.next),
+            Awaited::Survival(_, until) => Some(*until),
+        };
+        let next = self.jobs.iter().filter_map(next_look).chain(self.sweep_at).min();
+        let timeout = next.map(|at| at.saturating_duration_since(Instant::now()).into());
         match ppoll(&mut sources, timeout, None) {
             Ok(_) | Err(Errno::EINTR) => Ok(()),
             Err(error) => Err(error.into()),
@@ -109,46 +121,59 @@ impl InitProcess<'_> {
     }
 
     fn execute(&mut self, command: InitCommand) {
-        match command {
-            InitCommand::Start(job) => self.start(&job),
-            InitCommand::Cancel(id) => {
-                for job in self.jobs.iter_mut().filter(|job| job.id == id) {
-                    job.is_cancelled = true;
-                    let _ = (killpg(job.child.pid, Signal::SIGKILL), kill(job.child.pid, Signal::SIGKILL));
-                }
+        match (command, &mut self.deferred) {
+            (InitCommand::Start(job), Some(deferred)) => deferred.push(job),
+            (InitCommand::Start(job), None) => self.start(&job),
+            (InitCommand::Cancel(id), _) => self.cancel(id),
+            (InitCommand::Pause, deferred) => {
+                deferred.get_or_insert_default();
+                signal_all(Signal::SIGSTOP);
             }
-            InitCommand::Pause => self.is_paused = true,
-            InitCommand::Resume | InitCommand::Terminate | InitCommand::Kill => {
-                if matches!(command, InitCommand::Terminate) {
-                    (self.is_ending, self.sweep_at) = (true, Some(Instant::now()));
-                    signal_all(Signal::SIGTERM);
-                }
-                self.is_paused = false;
+            (InitCommand::Resume, _) => self.resume(),
+            (InitCommand::Terminate | InitCommand::Kill, _) => {
+                (self.is_ending, self.sweep_at) = (true, Some(Instant::now()));
+                signal_all(Signal::SIGTERM);
                 signal_all(Signal::SIGCONT);
             }
         }
-        if self.is_paused {
-            signal_all(Signal::SIGSTOP);
+    }
+
+    fn resume(&mut self) {
+        signal_all(Signal::SIGCONT);
+        for job in &mut self.jobs {
+            if let Some(Awaited::Survival(length, until)) = &mut job.awaits {
+                *until = Instant::now() + *length;
+            }
+        }
+        self.deferred.take().iter().flatten().for_each(|job| self.start(job));
+    }
+
+    fn cancel(&mut self, id: JobId) {
+        for job in self.jobs.iter_mut().filter(|job| job.id == id) {
+            job.is_cancelled = true;
+            let _ = (killpg(job.child.pid, Signal::SIGKILL), kill(job.child.pid, Signal::SIGKILL));
+        }
+        if let Some(job) =
+            self.deferred.as_mut().and_then(|deferred| deferred.extract_if(.., |job| job.id == id).next())
+        {
+            let ended = Ended::without_output(id, job.clock.seconds(), Exit::KILLED);
+            self.report(&InitEvent::Ended(Ended { stopped: true, ..ended }));
         }
     }
 
     fn start(&mut self, job: &Job) {
-        let (awaits_line, port) = match &job.kind {
-            JobKind::Service { pattern, port } => (pattern.is_some(), *port),
-            _ => (false, None),
-        };
         match Output::open(job).and_then(|(output, ends)| Ok((output, Child::spawn(job, ends)?))) {
             Ok((output, child)) => {
+                let awaits = match job.kind {
+                    JobKind::Service(ReadyWhen::LineMatches(_)) => Some(Awaited::Line),
+                    JobKind::Service(ReadyWhen::PortOpens(port)) => Some(Awaited::Port(PortWatch::new(port))),
+                    JobKind::Service(ReadyWhen::Survives(length)) => {
+                        Some(Awaited::Survival(length, Instant::now() + length))
+                    }
+                    _ => None,
+                };
                 self.outputs.push(output);
-                let awaits_port = port.map(PortWatch::new);
-                self.jobs.push(Running {
-                    id: job.id,
-                    child,
-                    clock: job.clock,
-                    is_cancelled: false,
-                    awaits_line,
-                    awaits_port,
-                });
+                self.jobs.push(Running { id: job.id, child, clock: job.clock, is_cancelled: false, awaits });
             }
             Err(error) => {
                 let (now, why, mut line) =
@@ -208,9 +233,12 @@ impl InitProcess<'_> {
     fn report_readiness(&mut self) {
         for at in 0..self.jobs.len() {
             let job = &mut self.jobs[at];
-            let has_line = job.awaits_line && self.outputs.iter().any(|output| output.job == job.id && output.matched);
-            if has_line || job.awaits_port.as_mut().is_some_and(PortWatch::has_opened) {
-                (job.awaits_line, job.awaits_port) = (false, None);
+            let has_come = |awaited: &mut Awaited| match awaited {
+                Awaited::Line => self.outputs.iter().any(|output| output.job == job.id && output.matched),
+                Awaited::Port(watch) => watch.has_opened(),
+                Awaited::Survival(_, until) => *until <= Instant::now(),
+            };
+            if self.deferred.is_none() && job.awaits.take_if(has_come).is_some() {
                 self.report(&InitEvent::Ready(self.jobs[at].id));
             }
         }
@@ -230,7 +258,7 @@ impl InitProcess<'_> {
                 self.read_signalled();
                 let job = self.jobs.swap_remove(at);
                 self.report_end(job, exit);
-            } else if exit.is_crash() && !self.is_ending {
+            } else if exit.is_crash() {
                 let program = std::fs::read_to_string(format!("/proc/{pid}/comm")).unwrap_or_default().trim().into();
                 self.report(&InitEvent::OrphanCrashed { program, exit });
             }
@@ -240,7 +268,7 @@ impl InitProcess<'_> {
 
     fn report_end(&mut self, job: Running, exit: Exit) {
         let mut ended = Ended::without_output(job.id, job.clock.seconds(), job.child.outcome(exit));
-        ended.stopped = self.is_ending || job.is_cancelled;
+        ended.stopped = (self.is_ending || job.is_cancelled) && !ended.exit.is_crash();
         if let Some(output) = self.outputs.iter_mut().find(|output| output.job == job.id) {
             Stream::BOTH.into_iter().for_each(|stream| _ = output.drain(stream, &mut self.room, &mut self.logs));
             output.end_lines(&mut self.logs);

@@ -80,9 +80,19 @@ pub enum JobKind {
     Probe,
     /// As `Plain`. [`Ended`] has its standard output, and whether a line of that matches the pattern.
     Captured { pattern: Option<String> },
-    /// It lasts while any of its processes lives, unless its shell fails. Its standard output is a terminal, so that
-    /// programs write each line at once. [`InitEvent::Ready`] says when a line has matched or the port is open.
-    Service { pattern: Option<String>, port: Option<u16> },
+    /// It lasts while any of its processes lives, unless its shell fails or one crashes. Its standard output is a
+    /// terminal, so that programs write each line at once. [`InitEvent::Ready`] says when it is ready.
+    Service(ReadyWhen),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum ReadyWhen {
+    LineMatches(String),
+    PortOpens(u16),
+    /// It has run for this long without a pause.
+    Survives(Duration),
+    /// The run finds that out for itself.
+    Probed,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -90,7 +100,7 @@ pub enum InitCommand {
     Start(Job),
     /// SIGKILL to the job's process group.
     Cancel(JobId),
-    /// SIGSTOP to all processes, and to those that start later.
+    /// SIGSTOP to all processes. Jobs wait for `Resume` to start.
     Pause,
     Resume,
     /// SIGTERM to all processes; the init exits when they have.
@@ -138,7 +148,7 @@ pub struct Ended {
     /// Scenario seconds.
     pub at: f64,
     pub exit: Exit,
-    /// Whether it ended after the init was told to end it.
+    /// Whether it ended after the init was told to end it, and not by a crash of its own.
     pub stopped: bool,
     pub matched: bool,
     /// `None` if it was not captured, or was longer than [`Self::LONGEST_OUTPUT`].

@@ -6,8 +6,8 @@
 //! emulator itself would copy thousands of descriptors and stall its frame loop with page faults.
 //!
 //! The run holds an [`Init`] for each, sends it [`InitCommand`]s and receives [`InitEvent`]s. Inside the init, `setup`
-//! makes the node's view of the files, `spawn` starts a command, `output` reads what it prints, `logs` writes that
-//! down, and `listeners` sees which ports are open.
+//! makes the node's view of the files, `spawn` starts a command, `output` reads what it prints, a service's through
+//! a `terminal`, `logs` writes that down, and `listeners` sees which ports are open.
 
 mod channel;
 mod enter;
@@ -21,12 +21,15 @@ mod messages;
 mod output;
 mod setup;
 mod spawn;
+mod terminal;
 
 pub use self::enter::{enter, wait_in_foreground};
 pub use self::exit::Exit;
 pub use self::handle::Init;
 pub use self::launcher::{LAUNCHER_ARGUMENT, Launcher, Session, serve_as_launcher};
-pub use self::messages::{Ended, InitCommand, InitConfig, InitEvent, Job, JobId, JobKind, LogClock, NodeConfig};
+pub use self::messages::{
+    Ended, InitCommand, InitConfig, InitEvent, Job, JobId, JobKind, LogClock, NodeConfig, ReadyWhen,
+};
 
 /// Whether this process was started with SIGHUP ignored, as by `nohup`.
 pub fn is_hang_up_ignored() -> bool {

@@ -10,16 +10,19 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
 use std::path::PathBuf;
 
 use hoptap_record::{LogLine, Stream};
-use nix::fcntl::{FcntlArg, FdFlag, OFlag, fcntl};
-use nix::sys::termios::{SetArg, cfmakeraw, tcgetattr, tcsetattr};
+use nix::fcntl::OFlag;
+use nix::sys::stat::{Mode, fchmod};
 use regex_lite::Regex;
 
 use super::logs::{Logs, TAIL};
-use super::messages::{Ended, Job, JobId, JobKind, LogClock};
+use super::messages::{Ended, Job, JobId, JobKind, LogClock, ReadyWhen};
+use super::terminal;
 use crate::sys;
 
 /// A longer line is broken in a command's own log.
 const LONGEST_LINE: usize = 64 << 10;
+/// A longer line matches no pattern, as a piece of it could match where the whole does not.
+const LONGEST_MATCHED: usize = 16 << 20;
 /// A write of this much or more may go on in the next packet.
 const PACKET: usize = 4096;
 /// The most that a pipe can be made to hold. A read with less room could lose the end of a packet.
@@ -33,6 +36,8 @@ struct Source {
     budget: usize,
     /// A line that has not ended yet.
     partial: Vec<u8>,
+    /// Whether that line's beginning has been logged already.
+    is_broken: bool,
 }
 
 /// One job's two streams. They stay open after its end, for as long as any process that it has left can write.
@@ -52,12 +57,14 @@ impl Output {
     /// Also returns the ends that the job writes to.
     pub fn open(job: &Job) -> io::Result<(Self, [OwnedFd; 2])> {
         let is_service = matches!(job.kind, JobKind::Service { .. });
-        // A host can run out of terminals, and a container can have none.
-        let (stdout, out) = is_service.then(terminal).and_then(Result::ok).map_or_else(pipe, Ok)?;
+        // A host can run out of terminals.
+        let terminal = is_service.then(terminal::open).and_then(Result::ok);
+        let (stdout, out) = terminal.map_or_else(pipe, |(master, slave)| Ok((Source::new(master, true), slave)))?;
         let (stderr, err) = pipe()?;
         let pattern = match &job.kind {
-            JobKind::Captured { pattern } | JobKind::Service { pattern, .. } => pattern.as_deref(),
-            JobKind::Plain | JobKind::Probe => None,
+            JobKind::Captured { pattern } => pattern.as_deref(),
+            JobKind::Service(ReadyWhen::LineMatches(pattern)) => Some(pattern.as_str()),
+            _ => None,
         };
         let output = Self {
             job: job.id,
@@ -152,25 +159,34 @@ impl Output {
         if let Some(end) = bytes.iter().rposition(|byte| *byte == b'\n') {
             let rest = source.partial.split_off(source.partial.len() - (bytes.len() - end - 1));
             let lines = std::mem::replace(&mut source.partial, rest);
-            self.log_lines(stream, &lines[..lines.len() - 1], logs);
-        } else if source.partial.len() >= LONGEST_LINE {
-            self.end_line(stream, logs);
+            self.end_with(stream, &lines[..lines.len() - 1], logs);
+        } else if source.partial.len() >= if self.pattern.is_some() { LONGEST_MATCHED } else { LONGEST_LINE } {
+            let beginning = std::mem::take(&mut source.partial);
+            source.is_broken = true;
+            self.log_lines(stream, &beginning, logs);
         }
     }
 
     fn end_line(&mut self, stream: Stream, logs: &mut Logs) {
         let line = self.sources[stream as usize].as_mut().map(|source| std::mem::take(&mut source.partial));
-        line.filter(|line| !line.is_empty()).into_iter().for_each(|line| self.log_lines(stream, &line, logs));
+        line.filter(|line| !line.is_empty()).into_iter().for_each(|line| self.end_with(stream, &line, logs));
     }
 
     /// `text` is one or more lines, with no line break after the last.
-    fn log_lines(&mut self, stream: Stream, text: &[u8], logs: &mut Logs) {
-        let lines = text.split(|byte| *byte == b'\n').map(|line| line.strip_suffix(b"\r").unwrap_or(line));
+    fn end_with(&mut self, stream: Stream, text: &[u8], logs: &mut Logs) {
+        let is_broken =
+            self.sources[stream as usize].as_mut().is_some_and(|source| std::mem::take(&mut source.is_broken));
         let is_match = |(pattern, on_both): &mut (Regex, bool)| {
+            let mut whole_lines = lines_of(text).skip(is_broken.into());
             (*on_both || stream == Stream::Stdout)
-                && lines.clone().any(|line| pattern.is_match(&String::from_utf8_lossy(line)))
+                && whole_lines.any(|line| pattern.is_match(&String::from_utf8_lossy(line)))
         };
         self.matched |= self.pattern.take_if(is_match).is_some();
+        self.log_lines(stream, text, logs);
+    }
+
+    fn log_lines(&self, stream: Stream, text: &[u8], logs: &mut Logs) {
+        let lines = lines_of(text).flat_map(|line| line.chunks(LONGEST_LINE).chain(line.is_empty().then_some(line)));
         // A flood of short lines is not worth encoding where only its end is kept. An encoded line has over 8 bytes.
         let worth_encoding = if logs.is_cut(&self.log) { TAIL / 8 } else { usize::MAX };
         let kept: Vec<_> = lines.rev().take(worth_encoding).collect();
@@ -180,27 +196,20 @@ impl Output {
     }
 }
 
+fn lines_of(text: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
+    text.split(|byte| *byte == b'\n').map(|line| line.strip_suffix(b"\r").unwrap_or(line))
+}
+
 impl Source {
     fn new(fd: OwnedFd, is_terminal: bool) -> Self {
-        Self { file: fd.into(), is_terminal, budget: 0, partial: Vec::new() }
+        Self { file: fd.into(), is_terminal, budget: 0, partial: Vec::new(), is_broken: false }
     }
 }
 
 fn pipe() -> io::Result<(Source, OwnedFd)> {
     let (reader, writer) = nix::unistd::pipe2(OFlag::O_CLOEXEC | OFlag::O_DIRECT)?;
+    // So that a program can still open /dev/stderr once it has given up root. Nobody else can reach the pipe.
+    fchmod(&writer, Mode::from_bits_truncate(0o666))?;
     sys::signal_writes_to(reader.as_fd())?;
     Ok((Source::new(reader, false), writer))
-}
-
-/// A pseudo-terminal that passes bytes on unchanged.
-fn terminal() -> io::Result<(Source, OwnedFd)> {
-    let pair = nix::pty::openpty(None, None)?;
-    let mut settings = tcgetattr(&pair.slave)?;
-    cfmakeraw(&mut settings);
-    tcsetattr(&pair.slave, SetArg::TCSANOW, &settings)?;
-    fcntl(&pair.master, FcntlArg::F_SETFL(OFlag::O_NONBLOCK))?;
-    for end in [&pair.master, &pair.slave] {
-        fcntl(end, FcntlArg::F_SETFD(FdFlag::FD_CLOEXEC))?;
-    }
-    Ok((Source::new(pair.master, true), pair.slave))
 }

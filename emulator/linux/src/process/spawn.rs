@@ -52,7 +52,7 @@ fn start(shell: &mut Command) -> io::Result<Pid> {
 }
 
 /// Runs a service as the subreaper of all its processes, so that one that forks into the background stays our child.
-/// The service has ended when its shell fails, or else with the last of its processes.
+/// The service has ended when its shell fails or one of those crashes, or else with the last of them.
 fn supervise(shell: &mut Command) -> io::Result<Exit> {
     nix::sys::prctl::set_child_subreaper(true)?;
     let (shell, mut last) = (start(shell)?, Exit::KILLED);
@@ -60,7 +60,7 @@ fn supervise(shell: &mut Command) -> io::Result<Exit> {
         match sys::wait_for_child(0) {
             Ok(Some((pid, status, signal))) => {
                 last = Exit { status, signal };
-                if pid == shell && !last.is_success() {
+                if last.is_crash() || (pid == shell && !last.is_success()) {
                     return Ok(last);
                 }
             }

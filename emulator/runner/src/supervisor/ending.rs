@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use hoptap_record::{CheckResult, Ending, Failure, Measured, NodeSummary, WorkloadMetrics};
-use hoptap_world::Time;
+use hoptap_world::{NodeId, Time};
 
 use super::context::Context;
 use super::environment::Variables;
@@ -12,6 +12,8 @@ use crate::frame_loop::Command;
 /// A program's last datagrams are still on their way when it exits. The run waits for them, in steps, up to a limit.
 const LINGER_STEP: Duration = Duration::from_millis(5);
 const LONGEST_LINGER: Duration = Duration::from_secs(2);
+/// The test's last request may have made a service crash, which takes a moment to show.
+const LAST_WATCH: Duration = Duration::from_millis(250);
 
 /// What the nodes' part of a run has found.
 pub(crate) struct Outcome {
@@ -32,6 +34,13 @@ pub(crate) struct Outcome {
 /// `end` is when the test was over.
 pub(super) fn report_unstruck_events(context: &mut Context, end: Time) {
     let (evaluation, findings) = (&context.plan.evaluation, &mut context.findings);
+    for (name, at) in evaluation.random_faults.iter().filter(|(_, at)| *at > end) {
+        findings.warn(format!(
+            "{name} never struck: its first time was {:.2} s, and the test was over at {:.2} s.",
+            at.seconds(),
+            end.seconds()
+        ));
+    }
     for (name, at) in evaluation.events.iter().filter(|(_, at)| *at > end) {
         let reason =
             format!("never struck: it was due at {} s, and the test was over at {:.2} s", at.seconds(), end.seconds());
@@ -43,7 +52,23 @@ pub(super) fn report_unstruck_events(context: &mut Context, end: Time) {
     }
 }
 
+/// `starts` are the start times that had not come when the test was over, latest first.
+pub(super) fn report_unstarted(context: &mut Context, starts: &[(Time, NodeId)], end: Time) {
+    let mut missed = starts.iter().rev().filter(|(at, _)| (end..=context.plan.timing.end()).contains(at));
+    if let Some((at, node)) = missed.next() {
+        let others = Some(missed.count())
+            .filter(|others| *others > 0)
+            .map(|others| format!(" and {others} other nodes"))
+            .unwrap_or_default();
+        let name = context.name_of(*node);
+        context.findings.warn(format!("{name}{others} never started: the test was over before {} s.", at.seconds()));
+    }
+}
+
 pub(super) async fn linger(context: &Context<'_>) {
+    if !context.plan.workload.services.is_empty() {
+        tokio::time::sleep(LAST_WATCH).await;
+    }
     // Long enough for a few dozen hops, and no longer, as other programs may never fall silent.
     let hop = context.clock.real_span(context.plan.network.radio.delay);
     let deadline = Instant::now() + (LINGER_STEP * 10 + hop.min(LONGEST_LINGER) * 30).min(LONGEST_LINGER);

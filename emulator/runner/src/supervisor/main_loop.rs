@@ -11,7 +11,7 @@ use tokio::time::timeout_at;
 use super::answers;
 use super::commands::Commands;
 use super::context::{Context, Owner};
-use super::ending::{Outcome, linger, report_unstruck_events};
+use super::ending::{Outcome, linger, report_unstarted, report_unstruck_events};
 use super::input::{BootId, Input};
 use super::services::Services;
 use super::steps::Steps;
@@ -89,6 +89,7 @@ impl<'a, 'w> Supervisor<'a, 'w> {
         if !self.context.findings.is_fatal {
             self.services.give_up_if_halted(&mut self.context).await;
             report_unstruck_events(&mut self.context, self.end);
+            report_unstarted(&mut self.context, &self.starts, self.end);
         }
         self.services.fail_pending(&mut self.context, why);
         self.steps.fail_unfinished(&mut self.context, why);

@@ -14,6 +14,8 @@ pub struct Evaluation {
     pub is_strict: bool,
     /// The key and the time of each event that lies within the duration.
     pub events: Vec<(String, Time)>,
+    /// The same for the first strike of each table of random faults.
+    pub random_faults: Vec<(String, Time)>,
     pub vars: Map<String, Value>,
     /// What expressions can read beside the metrics: the variables, `seed`, `time_scale` and so on.
     pub scope: Map<String, Value>,

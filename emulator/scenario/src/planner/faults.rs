@@ -14,17 +14,20 @@ use crate::verbs::{Target, check_destination, check_length, random_keys, targets
 /// Keeps a random schedule from taking all the frame loop's time.
 const SHORTEST_MEAN: f64 = 0.001;
 
-/// Returns the key and the time of each event that lies within the duration.
+/// Each table's key, and when it strikes first.
+pub(super) type FirstStrikes = Vec<(String, Time)>;
+
+/// Returns the first strikes within the duration: those of the events, and those of the random faults.
 pub(super) fn plan(
     root: &Place,
     scenario: &tables::Scenario,
     duration: Option<f64>,
     network: &mut Network,
     notes: &mut Vec<String>,
-) -> Result<Vec<(String, Time)>, InputError> {
+) -> Result<[FirstStrikes; 2], InputError> {
     let events = scenario.events.iter().enumerate().map(|(at, table)| (root.key("events").index(at), table, false));
     let faults = scenario.faults.iter().enumerate().map(|(at, table)| (root.key("faults").index(at), table, true));
-    let (mut total, mut event_times) = (0, Vec::new());
+    let (mut total, mut event_times, mut random_times) = (0, Vec::new(), Vec::new());
     for (place, table, is_random) in events.chain(faults) {
         let targets = targets(&place, table, &network.names)?;
         total += targets.iter().map(Target::size).sum::<usize>();
@@ -55,6 +58,7 @@ pub(super) fn plan(
             network.faults.extend(targets.into_iter().map(|target| once(target, at)));
             continue;
         }
+        let (first, end) = (network.faults.len(), duration.map_or(Time::NEVER, Time::from_seconds));
         let from = table.after.unwrap_or_default().0;
         let until = table.until.map(|until| until.0).or(duration).unwrap_or(f64::INFINITY);
         if let Some(recurrence) = recurrence(&place, table, length)? {
@@ -71,8 +75,10 @@ pub(super) fn plan(
                 .key("fraction")
                 .error("these times have no end to lie before", "add `until` or `duration`"));
         }
+        let at = network.faults[first..].iter().map(FaultSchedule::first_strike).filter(|at| *at < end).min();
+        random_times.extend(at.map(|at| (place.path.to_string(), at)));
     }
-    Ok(event_times)
+    Ok([event_times, random_times])
 }
 
 fn event_time(place: &Place, table: &tables::Fault) -> Result<f64, InputError> {

@@ -92,11 +92,20 @@ pub(crate) fn plan(file: &TomlFile, name: &str, folder: &Path) -> Result<Plan, I
     workload.steps = steps::plan(&root.key("steps"), &scenario.steps, &scope, &network.names, &workload)?;
 
     links::plan(&root.key("links"), &scenario.links, &mut network)?;
-    let events = faults::plan(&root, &scenario, duration, &mut network, &mut origin.notes)?;
+    let [events, random_faults] = faults::plan(&root, &scenario, duration, &mut network, &mut origin.notes)?;
     crowding::check(&root.key(if scenario.area.is_some() { "area" } else { "nodes" }), &network)?;
     let (metrics, expect, analyses) = Default::default();
-    let mut evaluation =
-        Evaluation { is_strict: version >= 2, events, vars, scope, metrics, expect, analyses, templates };
+    let mut evaluation = Evaluation {
+        is_strict: version >= 2,
+        events,
+        random_faults,
+        vars,
+        scope,
+        metrics,
+        expect,
+        analyses,
+        templates,
+    };
     results::plan(&root, &scenario, &workload, &mut evaluation)?;
     Ok(Plan { origin, timing, network, workload, evaluation })
 }

@@ -112,7 +112,7 @@ fn check_without_saved(
     names: &Names,
     scope: &dyn Fn(Option<NodeId>) -> Scope,
 ) -> Result<(), InputError> {
-    let placeholders: Map<_, _> = saved.iter().map(|name| (name.clone(), "".into())).collect();
+    let placeholders: Map<_, _> = saved.iter().map(|name| (name.clone(), "1".into())).collect();
     let (mut own, mut fault) = (Map::new(), Map::new());
     for (key, value) in table {
         let (place, scope) =

@@ -5,7 +5,7 @@ mod tally;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use hoptap_linux::process::{Ended, InitCommand, JobId, JobKind};
+use hoptap_linux::process::{Ended, InitCommand, JobId, JobKind, ReadyWhen};
 use hoptap_record::{CheckResult, EventKind, Failure, ServiceMetrics};
 use hoptap_scenario::{Readiness, Service};
 use hoptap_world::{Halt, NodeId, Span, Time};
@@ -48,12 +48,13 @@ struct Instance {
     job: Option<Started>,
     /// Its latest probe.
     probe: Option<Started>,
+    /// What the last probe that came to an end has printed.
+    probe_output: Option<LogExcerpt>,
     has_been_ready: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Timer {
-    Settled,
     Probe,
     ProbeTimeout(JobId),
     Deadline,
@@ -67,7 +68,7 @@ pub(super) struct Services {
     pending: BTreeSet<Key>,
     /// Those that have restarted, and are still waited for.
     restarting: BTreeSet<Key>,
-    /// Each is for one start of its service.
+    /// Each but a deadline is for one start of its service.
     timers: BTreeSet<(Time, Key, JobId, Timer)>,
     tallies: Vec<Tally>,
 }
@@ -152,13 +153,14 @@ impl Services {
     fn launch(&mut self, context: &mut Context, key @ (node, place): Key) {
         let Service { index, command, ready } = context.nodes.programs(node).services[place].clone();
         let plan = &context.plan.workload.services[index];
-        let (pattern, port, timer) = match ready {
-            Some(Readiness::Log(pattern)) => (Some(pattern), None, None),
-            Some(Readiness::Port(port)) => (None, Some(port), None),
-            Some(Readiness::Run(_)) => (None, None, Some((PROBE_GAP, Timer::Probe))),
-            None => (None, None, Some((SETTLING, Timer::Settled))),
-        };
-        let (name, kind) = (format!("service.{}", plan.name), JobKind::Service { pattern, port });
+        let timer = matches!(ready, Some(Readiness::Run(_))).then_some((PROBE_GAP, Timer::Probe));
+        let kind = JobKind::Service(match ready {
+            Some(Readiness::Log(pattern)) => ReadyWhen::LineMatches(pattern),
+            Some(Readiness::Port(port)) => ReadyWhen::PortOpens(port),
+            Some(Readiness::Run(_)) => ReadyWhen::Probed,
+            None => ReadyWhen::Survives(SETTLING),
+        });
+        let name = format!("service.{}", plan.name);
         let Some(job) = context.start(node, Owner::Service(place), name, command, kind) else { return };
         self.waiting.remove(&key);
         self.timers.extend(timer.map(|(delay, timer)| (context.after_real(delay), key, job.id, timer)));
@@ -208,11 +210,17 @@ impl Services {
 
     pub fn handle_timer(&mut self, context: &mut Context) {
         let Some((_, key @ (node, place), id, timer)) = self.timers.pop_first() else { return };
-        let Some(job) = self.starting(key, Some(id)) else { return };
         let Service { index, ready, .. } = context.nodes.programs(node).services[place].clone();
         let plan = &context.plan.workload.services[index];
+        // The deadline counts from its first start, however often its node has restarted since.
+        if timer == Timer::Deadline && self.pending.contains(&key) {
+            let waited = plan.ready_within.unwrap_or(Span::ZERO).seconds();
+            return self.fail_unready(context, key, &format!("within {waited} s"));
+        }
+        if self.starting(key, Some(id)).is_none() {
+            return;
+        }
         match (timer, ready) {
-            (Timer::Settled, _) => self.became_ready(context, key, id),
             (Timer::Probe, Some(Readiness::Run(command))) => {
                 let probe =
                     context.start(node, Owner::Probe(place), format!("ready.{}", plan.name), command, JobKind::Probe);
@@ -220,13 +228,9 @@ impl Services {
                 self.timers.extend(probe.as_ref().map(|probe| (timeout, key, id, Timer::ProbeTimeout(probe.id))));
                 self.instances.entry(key).and_modify(|instance| instance.probe = probe);
             }
-            (Timer::Probe, _) => {}
+            (Timer::Probe | Timer::Deadline, _) => {}
             (Timer::RestartOverdue, _) => _ = self.restarting.remove(&key),
             (Timer::ProbeTimeout(probe), _) => context.nodes.tell(node, &InitCommand::Cancel(probe)),
-            (Timer::Deadline, _) => {
-                let waited = plan.ready_within.unwrap_or(Span::ZERO).seconds();
-                self.fail_unready(context, (job.node, place), &format!("within {waited} s"));
-            }
         }
     }
 
@@ -237,6 +241,8 @@ impl Services {
             self.became_ready(context, key, job.id);
         } else {
             self.timers.insert((context.after_real(PROBE_GAP), key, job.id, Timer::Probe));
+            let output = self.instances[&key].probe.as_ref().map(|probe| context.excerpt(probe, ended.at));
+            self.instances.entry(key).and_modify(|instance| instance.probe_output = output);
         }
     }
 
@@ -244,7 +250,7 @@ impl Services {
         if !ended.stopped {
             let key = (job.node, place);
             self.pending.remove(&key);
-            let reason = format!("{} at {:.2} s, and a service must stay up", ended.exit, ended.at);
+            let reason = format!("{}; a service must stay up, and this one ended at {:.2} s", ended.exit, ended.at);
             let failure = self.failure(context, key, reason);
             context.findings.abort(failure, Some(context.excerpt(job, ended.at)));
         }
@@ -281,12 +287,12 @@ impl Services {
                 (Phase::Starting, Some(Readiness::Port(port)), _) => format!(": nothing listened on port {port}"),
                 (Phase::Starting, Some(Readiness::Log(pattern)), _) => format!(": no line matched `{pattern}`"),
                 (Phase::Starting, Some(Readiness::Run(command)), _) => format!(": `{}` never passed", command.trim()),
+                _ if instance.job.is_none() => ": it had not started".into(),
                 _ => String::new(),
             };
         // What a probe says of a service tells more than the service's own output, if it says anything.
-        let logs = instance.probe.iter().chain(&instance.job);
-        let mut logs = logs.map(|job| context.excerpt(job, context.clock.now().seconds()));
-        let log = logs.find(|log| log.file.exists()).map(|log| LogExcerpt { seconds: 0.0..=*log.seconds.end(), ..log });
+        let own = instance.job.as_ref().map(|job| context.excerpt(job, context.clock.now().seconds()));
+        let log = instance.probe_output.clone().filter(|log| log.file.exists()).or(own);
         let failure = self.failure(context, key, format!("was not ready {when}{lack}"));
         context.findings.abort(failure, log);
     }
@@ -308,14 +314,16 @@ impl Services {
     pub fn fail_pending(&mut self, context: &mut Context, why: &str) {
         if !context.findings.is_fatal {
             self.pending.clone().into_iter().for_each(|key| self.fail_unready(context, key, &format!("when {why}")));
-            for ((node, _), instance) in
-                self.instances.iter().filter(|(_, one)| one.has_been_ready && one.phase == Phase::Starting)
+            for ((node, _), instance) in self
+                .instances
+                .iter()
+                .filter(|(_, one)| one.has_been_ready && matches!(one.phase, Phase::Starting | Phase::Waiting))
             {
                 let (service, node) =
                     (context.plan.workload.services[instance.service].full_name(), context.name_of(*node));
                 context
                     .findings
-                    .warn(format!("{service} had restarted on {node}, and was not ready again at the end."));
+                    .warn(format!("{node} had restarted, and its {service} was not ready again at the end."));
             }
         }
     }

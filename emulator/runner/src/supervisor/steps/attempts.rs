@@ -73,7 +73,9 @@ pub(super) fn judge(step: &RunStep, pattern: &Option<String>, ended: &Ended) -> 
         (exit, _) if step.must_fail && exit.is_abnormal() => Some(format!("{exit}, which does not count for `fails`")),
         (exit, _) if step.must_fail && exit.is_success() => Some("succeeded, and had to fail".into()),
         (exit, _) if !step.must_fail && !exit.is_success() => Some(exit.to_string()),
-        (_, Some(pattern)) if !ended.matched => Some(format!("printed no line that matches `{pattern}`")),
+        (_, Some(pattern)) if !ended.matched => {
+            Some(format!("printed no line that matches `{pattern}` on its standard output"))
+        }
         _ if step.save.is_some() && ended.output.is_none() => {
             Some(format!("printed more than the {} bytes that `save` takes", Ended::LONGEST_OUTPUT))
         }

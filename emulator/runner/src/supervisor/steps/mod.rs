@@ -7,7 +7,7 @@ use std::time::Duration;
 use hoptap_linux::process::{Ended, InitCommand};
 use hoptap_record::{CheckResult, CheckStatus, EventKind, Failure, StepMetrics};
 use hoptap_scenario::{RunStep, StepAction, StepCommand};
-use hoptap_world::{Fault, NodeId, NodeVerb, Term, Time};
+use hoptap_world::{Fault, NodeId, NodeVerb, Span, Term, Time};
 use serde_json::{Map, Value};
 use tokio::sync::mpsc;
 
@@ -73,8 +73,11 @@ impl Steps {
         let current = match plan.workload.step(step, &self.saved, &plan.network.names, context.folder.path()) {
             Ok(StepAction::Wait(span)) => Current::Wait(now + span),
             Ok(StepAction::Fault { faults, lasts, description }) => {
-                let restart =
-                    |fault: &Fault| if let Fault::Node(NodeVerb::Restart, node) = *fault { Some(node) } else { None };
+                let restart = |fault: &Fault| match *fault {
+                    Fault::Node(NodeVerb::Restart, node) => Some(node),
+                    Fault::Node(NodeVerb::Crash, node) if lasts == Some(Span::ZERO) => Some(node),
+                    _ => None,
+                };
                 let restarted = faults.iter().filter_map(restart).collect();
                 let term = lasts.map_or(Term::Open, Term::For);
                 let changed =
@@ -108,7 +111,7 @@ impl Steps {
                 self.fail(
                     context,
                     None,
-                    format!("is wrong{line}, given {}: {}", saved.join(", "), error.message()),
+                    format!("is wrong{line}, given {}: {}", saved.join(", "), error.message().replace('\n', "\\n")),
                     None,
                 );
                 self.end(context, now, now, None, "could not begin".into());
@@ -245,6 +248,11 @@ impl Steps {
         }
         if let Some(variable) = step.save.filter(|_| !has_failed) {
             let value = outputs.join("\n");
+            if value.is_empty() {
+                context
+                    .findings
+                    .warn(format!("The step {} printed nothing, so `{variable}` is empty.", self.name(context)));
+            }
             detail += &format!("; {variable} = {}", hoptap_input::quoted(&value));
             self.saved.insert(variable, value.into());
         }
