@@ -33,7 +33,7 @@ impl From<InputError> for Failure {
 
 impl From<HostError> for Failure {
     fn from(HostError { cause, help }: HostError) -> Self {
-        Self { message: InputError::new(cause).mend(help).to_string(), status: 3 }
+        Self { message: InputError::new(cause).fix(help).to_string(), status: 3 }
     }
 }
 

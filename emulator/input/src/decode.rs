@@ -45,7 +45,7 @@ impl Decoder {
             None => self.eight_bit(bytes, last),
         };
         if text.contains('\0') {
-            return Err(InputError::new("this is not a text file: it holds zero bytes").mend("save it as UTF-8 text"));
+            return Err(InputError::new("this is not a text file: it holds zero bytes").fix("save it as UTF-8 text"));
         }
         if std::mem::take(&mut self.at_start) {
             text = text.trim_start_matches('\u{feff}').to_owned();
@@ -89,7 +89,7 @@ fn by_label(label: &str) -> Result<&'static Encoding, InputError> {
     let labels = [label.to_owned(), label.replace('_', "-"), label.replace(['-', '_'], ""), windows_name];
     labels.iter().find_map(|label| Encoding::for_label_no_replacement(label.as_bytes())).ok_or_else(|| {
         InputError::new(format!("the encoding {} is unknown", quoted(label)))
-            .mend("name one such as windows-1251, iso-8859-2, shift_jis or gbk, or save the file as UTF-8")
+            .fix("name one such as windows-1251, iso-8859-2, shift_jis or gbk, or save the file as UTF-8")
     })
 }
 
@@ -125,12 +125,12 @@ fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
 
 fn refuse_archive(head: &[u8]) -> Result<(), InputError> {
     const UNPACK: &str = "unpack it first; only gzip is opened";
-    let (what, mend) = match head {
+    let (what, fix) = match head {
         [b'P', b'K', 3, 4, ..] => ("a zip archive or a spreadsheet", "unpack it, or export the sheet as CSV"),
         [b'B', b'Z', b'h', b'1'..=b'9', b'1', b'A', b'Y', ..] => ("a bzip2 archive", UNPACK),
         [0xfd, b'7', b'z', b'X', b'Z', ..] => ("an xz archive", UNPACK),
         [0x28, 0xb5, 0x2f, 0xfd, ..] => ("a zstd archive", UNPACK),
         _ => return Ok(()),
     };
-    Err(InputError::new(format!("this is {what}, not text")).mend(mend))
+    Err(InputError::new(format!("this is {what}, not text")).fix(fix))
 }

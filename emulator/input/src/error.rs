@@ -10,32 +10,32 @@ use crate::words::shortened;
 
 /// Bytes of a line kept on each side of the mark. The renderer cuts further, to its width.
 const CONTEXT: usize = 500;
-/// Characters shown of a message or a mend, which may quote a value of any length.
+/// Characters shown of a message or a fix, which may quote a value of any length.
 const LONGEST_MESSAGE: usize = 2000;
 
-/// Bad input: what is wrong, where, and how to mend it. It displays as several lines that start with `error: `.
+/// Bad input: what is wrong, where, and how to fix it. It displays as several lines that start with `error: `.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct InputError(Box<Details>);
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 struct Details {
     message: String,
-    mend: Option<String>,
+    fix: Option<String>,
     file: Option<String>,
     line: Option<usize>,
     excerpt: Option<(String, Range<usize>)>,
 }
 
 impl InputError {
-    /// An error with no place and no mend yet.
+    /// An error with no place and no fix yet.
     pub fn new(message: impl Into<String>) -> Self {
         Self(Box::new(Details { message: message.into(), ..Details::default() }))
     }
 
     /// Says what to do about it.
     #[must_use]
-    pub fn mend(mut self, text: impl Into<String>) -> Self {
-        self.0.mend = Some(text.into());
+    pub fn fix(mut self, text: impl Into<String>) -> Self {
+        self.0.fix = Some(text.into());
         self
     }
 
@@ -73,14 +73,14 @@ impl InputError {
         self.at_line(text[..start].matches('\n').count() + 1).showing(line, at - start..mark.end.max(at) - start)
     }
 
-    /// The cause alone, without place or mend.
+    /// The cause alone, without place or fix.
     pub fn message(&self) -> &str {
         &self.0.message
     }
 
-    /// The mend, if there is one.
+    /// The fix, if there is one.
     pub fn help(&self) -> Option<&str> {
-        self.0.mend.as_deref()
+        self.0.fix.as_deref()
     }
 
     /// The line, counted from 1, if the error has one.
@@ -96,7 +96,7 @@ fn printable(text: &str) -> String {
 
 impl Display for InputError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Details { message, mend, file, line, excerpt } = &*self.0;
+        let Details { message, fix, file, line, excerpt } = &*self.0;
         let file = file.as_deref().map(printable);
         let mut group = Group::with_title(Level::ERROR.primary_title(printable(message)));
         if let Some((text, mark)) = excerpt {
@@ -108,8 +108,8 @@ impl Display for InputError {
                 None => file,
             }));
         }
-        if let Some(mend) = mend {
-            group = group.element(Level::HELP.message(printable(mend)));
+        if let Some(fix) = fix {
+            group = group.element(Level::HELP.message(printable(fix)));
         }
         f.write_str(&Renderer::plain().term_width(120).render(&[group]))
     }
@@ -130,9 +130,9 @@ impl From<&io::Error> for InputError {
             return ours.clone();
         }
         match error.kind() {
-            io::ErrorKind::NotFound => Self::new("there is no such file").mend("check the name and the folder"),
-            io::ErrorKind::IsADirectory => Self::new("this is a folder, not a file").mend("name a file inside it"),
-            io::ErrorKind::PermissionDenied => Self::new("you may not read this file").mend("check its permissions"),
+            io::ErrorKind::NotFound => Self::new("there is no such file").fix("check the name and the folder"),
+            io::ErrorKind::IsADirectory => Self::new("this is a folder, not a file").fix("name a file inside it"),
+            io::ErrorKind::PermissionDenied => Self::new("you may not read this file").fix("check its permissions"),
             _ => Self::new(format!("cannot read the file: {error}")),
         }
     }

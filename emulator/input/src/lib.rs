@@ -3,7 +3,7 @@
 //! - [`TextReader`] and [`read_text`] turn bytes as people save them into UTF-8 with `\n` line ends, within a limit.
 //! - [`TomlFile`] parses that text, takes overrides, and remembers where each [`KeyPath`] came from.
 //! - [`Seconds`], [`BitRate`], [`Probability`] and [`Bytes`] are numbers with units.
-//! - [`InputError`] is what all of them fail with: the cause, the place and the mend.
+//! - [`InputError`] is what all of them fail with: the cause, the place and the fix.
 
 mod decode;
 mod error;

@@ -135,7 +135,7 @@ impl<R: Read> Read for Limited<R> {
 
 fn too_large(limit_bytes: u64) -> InputError {
     InputError::new(format!("the file holds more than the limit of {}", Bytes(limit_bytes)))
-        .mend("check that it is the right file, or cut it down; the limit also holds after gunzip")
+        .fix("check that it is the right file, or cut it down; the limit also holds after gunzip")
 }
 
 /// Puts the decompressor's complaints into users' words.
@@ -146,7 +146,7 @@ impl<R: Read> Read for Gunzip<R> {
         use io::ErrorKind::{InvalidData, InvalidInput, UnexpectedEof};
         self.0.read(buffer).map_err(|error| match error.kind() {
             InvalidData | InvalidInput | UnexpectedEof => io::Error::other(
-                InputError::new(format!("the gzip file is damaged or cut short ({error})")).mend("copy it again"),
+                InputError::new(format!("the gzip file is damaged or cut short ({error})")).fix("copy it again"),
             ),
             _ => error,
         })

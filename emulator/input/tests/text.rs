@@ -91,7 +91,6 @@ fn lines_are_counted_across_chunks() {
 #[test]
 fn a_long_line_is_cut_around_the_mark() {
     let line = format!("{}HERE{}", "é".repeat(100_000), "x".repeat(100_000));
-    let shown =
-        InputError::new("bad").mend("mend").in_file("f").at_line(7).showing(&line, 200_000..200_004).to_string();
-    assert!(shown.len() < 700 && shown.contains("HERE") && shown.contains("f:7") && shown.contains("help: mend"));
+    let shown = InputError::new("bad").fix("fix").in_file("f").at_line(7).showing(&line, 200_000..200_004).to_string();
+    assert!(shown.len() < 700 && shown.contains("HERE") && shown.contains("f:7") && shown.contains("help: fix"));
 }

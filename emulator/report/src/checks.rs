@@ -139,7 +139,7 @@ impl Checks {
 /// A step or a service that fails ends the run. Events and analyses fail at no time that the replay has.
 fn time_of(failure: &Failure, history: &History) -> Option<f64> {
     let exit = history.events.failed_exits.get(&(failure.name.clone(), failure.command.clone())).map(|(t, _)| *t);
-    let is_node = || history.roster.nodes.iter().any(|node| node.name == failure.name);
+    let is_node = || history.header.nodes.iter().any(|node| node.name == failure.name);
     match &failure.case {
         Some(case) => Some(history.events.step_ends.get(case).copied().unwrap_or(history.end)),
         None => exit.or_else(|| is_node().then_some(history.end)),

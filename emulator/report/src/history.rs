@@ -20,7 +20,7 @@ const LOW_TO_HIGH: u8 = 1;
 const HIGH_TO_LOW: u8 = 2;
 
 pub(crate) struct History {
-    pub roster: TimelineHeader,
+    pub header: TimelineHeader,
     /// The traffic of each has its busiest link first.
     pub samples: Vec<Sample>,
     pub links: Toggles,
@@ -32,12 +32,12 @@ pub(crate) struct History {
 
 impl History {
     pub fn read(folder: &RunFolder) -> Result<Self, RecordError> {
-        let (roster, samples) = folder.read_timeline()?;
+        let (header, samples) = folder.read_timeline()?;
         let samples: Vec<_> = samples.map(|sample| sample.map(busiest_first)).collect::<Result<_, _>>()?;
-        let places: HashMap<_, _> = roster.nodes.iter().map(|node| node.name.clone()).zip(0..).collect();
+        let places: HashMap<_, _> = header.nodes.iter().map(|node| node.name.clone()).zip(0..).collect();
         let mut history = Self {
             end: samples.last().map_or(0.0, |sample| sample.t),
-            roster,
+            header,
             samples,
             links: Toggles::new(LINK_CHANGES),
             states: Toggles::new(STATE_CHANGES),

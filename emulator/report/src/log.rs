@@ -38,7 +38,7 @@ pub(crate) fn read(
     let failed: HashSet<_> = failures.iter().map(|(_, node)| node.as_str()).collect();
     let moments: Vec<_> = failures.iter().map(|(t, _)| *t).take(MOMENTS).collect();
     let total = abridge(merged.files_mut(), failures, &moments);
-    let places: HashMap<_, _> = history.roster.nodes.iter().map(|node| node.name.as_str()).zip(0..).collect();
+    let places: HashMap<_, _> = history.header.nodes.iter().map(|node| node.name.as_str()).zip(0..).collect();
 
     let (mut log, mut commands, mut counts) = (Log::default(), HashMap::new(), HashMap::new());
     let (mut bytes_left_out, mut events_left_out, mut shortened, mut gaps) = (0, 0, 0, 0);

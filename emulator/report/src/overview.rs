@@ -32,7 +32,7 @@ struct Verdict {
 
 impl Overview {
     pub fn of(folder: &RunFolder, summary: Option<&Summary>, history: &History) -> Self {
-        let size = format!("{} nodes", number(history.roster.nodes.len() as f64));
+        let size = format!("{} nodes", number(history.header.nodes.len() as f64));
         let Some(summary) = summary else { return Self::unfinished(folder, history, size) };
         let mut facts = vec![size, format!("{} of scenario time", clock(summary.duration))];
         if summary.time_scale != 1.0 {

@@ -69,9 +69,9 @@ pub(crate) fn json(history: &History, checks: &Checks, log: &Log) -> (String, Ve
     let replay = Replay {
         end: history.end,
         palette: &PALETTE,
-        nodes: &history.roster.nodes,
-        wires: &history.roster.wires,
-        area: history.roster.area,
+        nodes: &history.header.nodes,
+        wires: &history.header.wires,
+        area: history.header.area,
         bounds,
         unit,
         frames: frames(history, bounds, unit, &mut notes),
@@ -100,7 +100,7 @@ fn replay_sample(sample: &Sample, busiest: usize) -> ReplaySample {
 /// The least x and y, then the greatest, of the area and of every place where a node has been.
 fn bounds(history: &History) -> [f64; 4] {
     let visited = history.samples.iter().flat_map(|sample| sample.positions.iter().flatten().flatten());
-    let corners = history.roster.area.into_iter().flat_map(|corner| [[0.0, 0.0], corner]);
+    let corners = history.header.area.into_iter().flat_map(|corner| [[0.0, 0.0], corner]);
     (visited.map(|&[x, y, _]| [x.into(), y.into()]).chain(corners))
         .map(|[x, y]| [x, y, x, y])
         .reduce(|a, b| [a[0].min(b[0]), a[1].min(b[1]), a[2].max(b[2]), a[3].max(b[3])])
@@ -117,7 +117,7 @@ fn frames(history: &History, bounds: [f64; 4], unit: f64, notes: &mut Vec<String
             known.extend(latest.map(|positions| (sample.t, positions)));
         }
     }
-    let nodes = history.roster.nodes.len();
+    let nodes = history.header.nodes.len();
     let stride = (known.len() * nodes).div_ceil(POSITIONS).max(1);
     if stride > 1 {
         notes.push(format!("Positions are interpolated between one sample in {stride}."));

@@ -29,8 +29,8 @@ pub(crate) fn nodes(folder: &RunFolder, summary: &Summary, history: &History) ->
     }
     columns.push("end of its logs".into());
 
-    let log_share = LOG_BUDGET / 2 / history.roster.nodes.len().max(1);
-    let rows = history.roster.nodes.iter().enumerate().map(|(place, node)| {
+    let log_share = LOG_BUDGET / 2 / history.header.nodes.len().max(1);
+    let rows = history.header.nodes.iter().enumerate().map(|(place, node)| {
         let name = Cell::Button { text: node.name.clone(), action: "node", value: place.to_string() };
         let mut row = vec![name, Cell::text(&node.group), Cell::text(&node.ipv4)];
         if !counters.is_empty() {

@@ -24,7 +24,7 @@ impl RunError {
             io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge => {
                 HostError { cause, help: "free some disk space, or choose another disk with --out".into() }.into()
             }
-            _ => InputError::new(cause).mend("choose a folder that you can write to with --out").into(),
+            _ => InputError::new(cause).fix("choose a folder that you can write to with --out").into(),
         }
     }
 }

@@ -32,13 +32,13 @@ pub(crate) fn check_free(out: &Path, force: bool) -> Result<(), InputError> {
     };
     if !(folder.events().exists() || folder.summary().exists() || out.join(SET_ASIDE).exists()) {
         let message = format!("a run would overwrite {}, which no run wrote", taken.display());
-        return Err(InputError::new(message).mend("give --out a new folder"));
+        return Err(InputError::new(message).fix("give --out a new folder"));
     }
     if force {
         return Ok(());
     }
     Err(InputError::new(format!("{} holds an earlier run", out.display()))
-        .mend("give --out a new folder, or add --force"))
+        .fix("give --out a new folder, or add --force"))
 }
 
 impl Reservation {
@@ -54,7 +54,7 @@ impl Reservation {
         reservation.lock = match Flock::lock(File::open(&path).writing(&path)?, FlockArg::LockExclusiveNonblock) {
             Err((_, nix::errno::Errno::EWOULDBLOCK)) => {
                 let message = format!("another run is writing {}", path.display());
-                return Err(InputError::new(message).mend("give --out a new folder").into());
+                return Err(InputError::new(message).fix("give --out a new folder").into());
             }
             lock => lock.ok(),
         };

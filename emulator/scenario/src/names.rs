@@ -40,7 +40,7 @@ impl Names {
         match self.select(&[name.to_owned()])?[..] {
             [node] => Ok(node),
             ref nodes => Err(InputError::new(format!("`{name}` is a group of {} nodes", nodes.len()))
-                .mend(format!("name one node, such as `{name}1`"))),
+                .fix(format!("name one node, such as `{name}1`"))),
         }
     }
 
@@ -50,7 +50,7 @@ impl Names {
         let singles = (first..).zip(nodes).filter(|(_, name)| *name != group).map(|(id, name)| (&name[..], id..id + 1));
         for (name, members) in singles.chain([(group, first..first + nodes.len() as u16)]) {
             if self.members.insert(name.to_lowercase(), members).is_some() {
-                return Err(InputError::new(format!("the name `{name}` is taken")).mend("give each group its own name"));
+                return Err(InputError::new(format!("the name `{name}` is taken")).fix("give each group its own name"));
             }
         }
         self.nodes.extend_from_slice(nodes);
@@ -64,6 +64,6 @@ impl Names {
             Some(near) => format!("did you mean `{near}`?"),
             None => format!("the names begin {}", known.iter().take(8).map(|(_, n)| *n).collect::<Vec<_>>().join(", ")),
         };
-        InputError::new(format!("there is no node or group {}", quoted(name))).mend(help)
+        InputError::new(format!("there is no node or group {}", quoted(name))).fix(help)
     }
 }

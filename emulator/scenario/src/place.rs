@@ -29,7 +29,7 @@ impl Place<'_> {
     }
 
     pub fn error(&self, message: impl Into<String>, help: impl Into<String>) -> InputError {
-        self.file.error(&self.path, message).mend(help)
+        self.file.error(&self.path, message).fix(help)
     }
 
     /// Makes errors that have no place yet point here.

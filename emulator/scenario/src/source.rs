@@ -61,7 +61,7 @@ impl Source {
             Some(other) => format!("did you mean `{other}`?"),
             None => "`hoptap list` names the bundled scenarios, and `hoptap new` starts one of your own".into(),
         };
-        Err(InputError::new(format!("`{name_or_path}` is neither a scenario file nor a bundled scenario")).mend(help))
+        Err(InputError::new(format!("`{name_or_path}` is neither a scenario file nor a bundled scenario")).fix(help))
     }
 
     /// A scenario from text, whose relative paths start at `folder`.
@@ -119,7 +119,7 @@ fn locate(document: &Value, key: &str) -> Result<KeyPath, InputError> {
     let unknown = |what: &str, word: &str, known: Vec<&str>| {
         let help = nearest(word, known.iter().copied())
             .map_or_else(|| format!("it has {}", known.join(", ")), |near| format!("did you mean `{near}`?"));
-        InputError::new(format!("the scenario has no {what} {}", quoted(word))).mend(help)
+        InputError::new(format!("the scenario has no {what} {}", quoted(word))).fix(help)
     };
     let keys = tables::top_level_keys();
     match KeyPath::of(key).steps() {

@@ -76,10 +76,10 @@ impl Scope {
         let pattern = self.write(Task::Pattern, text, work)?;
         match regex_lite::Regex::new(&pattern) {
             Ok(_) if pattern.is_empty() => Err(InputError::new("this pattern is empty, and would match every line")
-                .mend("write `^$` for an empty line")),
+                .fix("write `^$` for an empty line")),
             Ok(_) => Ok(pattern),
             Err(error) => Err(InputError::new(format!("this is no regular expression: {error}"))
-                .mend("put a backslash before a sign that stands for itself, in a 'literal string'")),
+                .fix("put a backslash before a sign that stands for itself, in a 'literal string'")),
         }
     }
 
@@ -123,15 +123,15 @@ impl Scope {
         let unreadable = InputError::new(format!("this template cannot be read: {failure}"));
         let failed = InputError::new(format!("this template fails: {failure}"));
         match failure {
-            Failure::Syntax(_) => unreadable.mend(match text.chars().find(|c| "–—−‘’“”".contains(*c)) {
+            Failure::Syntax(_) => unreadable.fix(match text.chars().find(|c| "–—−‘’“”".contains(*c)) {
                 Some(sign) => format!("it holds the typographic `{sign}`; type a plain dash or quote in its place"),
                 None if text.contains('\u{a0}') => "it holds a no-break space; type a plain one in its place".into(),
                 None => "to keep braces as they are, put them between {% raw %} and {% endraw %}".into(),
             }),
-            Failure::TooManyOperators => unreadable.mend("put long lists under [vars]"),
+            Failure::TooManyOperators => unreadable.fix("put long lists under [vars]"),
             Failure::TooLong => too_long("what this template gives"),
             Failure::Misplaced(why) => {
-                InputError::new(why).mend("give it another value, or pass it through `files` or `env`")
+                InputError::new(why).fix("give it another value, or pass it through `files` or `env`")
             }
             Failure::Limit(_) | Failure::NoValue(_) | Failure::Missing(_) => failed,
             Failure::Other(_) => self.unknown_name(text).map_or(failed, |unknown| unknown_name_error(&unknown)),
@@ -153,7 +153,7 @@ impl Scope {
 }
 
 fn unknown_name_error(unknown: &str) -> InputError {
-    InputError::new(format!("in this template, {unknown}")).mend("variables go under [vars]")
+    InputError::new(format!("in this template, {unknown}")).fix("variables go under [vars]")
 }
 
 fn check_length(text: &str, work: &Work) -> Result<(), InputError> {
@@ -161,7 +161,7 @@ fn check_length(text: &str, work: &Work) -> Result<(), InputError> {
 }
 
 fn too_long(what: &str) -> InputError {
-    InputError::new(format!("{what} is longer than the limit of {LONGEST} bytes")).mend("put it in a script")
+    InputError::new(format!("{what} is longer than the limit of {LONGEST} bytes")).fix("put it in a script")
 }
 
 /// A number as an integer where it is one.

@@ -25,7 +25,7 @@ impl Work {
         Err(InputError::new(format!(
             "the templates and commands take more than the limit of {MOST_STEPS} steps in all"
         ))
-        .mend("each node fills in its own; compute what they share under [vars], or move it to a script"))
+        .fix("each node fills in its own; compute what they share under [vars], or move it to a script"))
     }
 
     /// Counts a text that is read or written.

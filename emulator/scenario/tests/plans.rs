@@ -15,7 +15,7 @@ fn plan(text: &str) -> Result<Plan, InputError> {
 }
 
 #[test]
-fn errors_point_at_their_line_and_name_the_mend() {
+fn errors_point_at_their_line_and_name_the_fix() {
     // Each is put after the two nodes; the error must be on its last line.
     let cases = [
         ("[radio]\nlos = 0.1", "`loss`"),
@@ -76,10 +76,10 @@ fn errors_point_at_their_line_and_name_the_mend() {
         ("[[steps]]\non = 'a'\nrun = 'x'\nsave = 'v'\n[[steps]]\nrun = '{{ v }}'\non = 'c'", "no node or group `c`"),
         ("[[steps]]\nname = 'one'\nwait = 1\n[metrics]\nx = 'steps.oen.seconds'", "steps.one.seconds"),
     ];
-    for (fault, mend) in cases {
+    for (fault, fix) in cases {
         let text = format!("{TWO_NODES}{fault}\n");
         let error = plan(&text).err().unwrap_or_else(|| panic!("accepted: {fault}"));
-        assert!(error.line() == Some(text.lines().count()) && error.to_string().contains(mend), "{fault}\n{error}");
+        assert!(error.line() == Some(text.lines().count()) && error.to_string().contains(fix), "{fault}\n{error}");
     }
     assert!(plan(&format!("version = 3\n{TWO_NODES}")).is_err_and(|error| error.to_string().contains("upgrade")));
 }

@@ -75,7 +75,7 @@ impl Builder {
         }
         if id.is_empty() || id.len() > limits::ID_BYTES || id.contains(char::is_control) {
             return Err(InputError::new(format!("{} cannot be a node's id", quoted(id)))
-                .mend(format!("an id is one line of 1 to {} bytes", limits::ID_BYTES)));
+                .fix(format!("an id is one line of 1 to {} bytes", limits::ID_BYTES)));
         }
         if self.nodes.len() == limits::NODES {
             return Err(limits::exceeded(limits::NODES, "nodes"));

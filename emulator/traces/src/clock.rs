@@ -80,7 +80,7 @@ pub(crate) fn to_scenario_time(builder: &mut Builder, options: &Options) -> Resu
             if absolute { ((*at - first) / per_second * ticks).round() / ticks } else { *at / per_second } - skip + 0.0;
         if at.is_nan() || at.abs() > limits::SECONDS {
             return Err(InputError::new(format!("the trace has a time of {at:e} s, beyond the limit of 100 years"))
-                .mend(format!("if its times are not seconds, add {}", option_syntax("time_unit", "\"ms\""))));
+                .fix(format!("if its times are not seconds, add {}", option_syntax("time_unit", "\"ms\""))));
         }
     }
     Ok(())

@@ -27,7 +27,7 @@ pub(crate) fn list(path: &Path, files: &mut Vec<PathBuf>) -> Result<(), InputErr
             .join(path.strip_prefix(folder).unwrap_or(path));
         let no_hidden = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
         let matches = glob::glob_with(&pattern.to_string_lossy(), no_hidden).map_err(|error| {
-            InputError::new(format!("this is no pattern of files: {}", error.msg)).mend("write one such as cabs/*.txt")
+            InputError::new(format!("this is no pattern of files: {}", error.msg)).fix("write one such as cabs/*.txt")
         })?;
         for found in matches {
             let found = found.map_err(|error| InputError::from(error.error()).in_file(error.path().display()))?;
@@ -39,7 +39,7 @@ pub(crate) fn list(path: &Path, files: &mut Vec<PathBuf>) -> Result<(), InputErr
         files.push(path.to_owned());
     }
     if files.len() == before {
-        return Err(InputError::new("there are no files here").mend("check the folder or the pattern"));
+        return Err(InputError::new("there are no files here").fix("check the folder or the pattern"));
     }
     Ok(())
 }
@@ -137,11 +137,11 @@ impl Frame {
         if self.coordinates.zip(new.coordinates).is_some_and(|(known, new)| known != new) {
             let message = format!("this file and {} do not have the same kind of coordinates", quoted(other));
             let option = option_syntax("coordinates", "\"lon-lat\"");
-            return Err(InputError::new(message).mend(format!("{apart}\nor name one kind for all, as in {option}")));
+            return Err(InputError::new(message).fix(format!("{apart}\nor name one kind for all, as in {option}")));
         }
         if let Some((known, new)) = self.zero.zip(new.zero).filter(|(known, new)| known != new) {
             let message = format!("this file counts time from {new}, and {} from {known}", quoted(other));
-            return Err(InputError::new(message).mend(apart));
+            return Err(InputError::new(message).fix(apart));
         }
         *self = Self { coordinates: self.coordinates.or(new.coordinates), zero: self.zero.or(new.zero) };
         Ok(())

@@ -19,7 +19,7 @@ pub(crate) fn finish_file(builder: &mut Builder, format: Format, options: &Optio
         let notes = std::mem::take(&mut builder.notes).into_sentences();
         let skipped: String = notes.iter().map(|note| format!("; {note}")).collect();
         let message = format!("read as {format}, the file has no nodes: looked for {}{skipped}", format.looks_for());
-        return Err(InputError::new(message).mend(if skipped.contains("without a time") {
+        return Err(InputError::new(message).fix(if skipped.contains("without a time") {
             format!("give the time between its points, as in {}", interval_syntax())
         } else {
             format!("if it has another format, name that, as in {}", option_syntax("format", "\"csv\""))
@@ -79,7 +79,7 @@ fn finish_node(node: &mut Node, steps: &[f64], notes: &mut Notes) -> Result<Trac
     let mut coordinates = path.iter().flat_map(|&Waypoint { position: Point { x, y, z }, .. }| [x, y, z]);
     if let Some(far) = coordinates.find(|metres| !(0.0..=Point::LIMIT).contains(&metres.abs())) {
         let message = format!("node {} is at {far:e} m, beyond the limit of {:e} m", quoted(&id), Point::LIMIT);
-        return Err(InputError::new(message).mend("check the file's units and the order of its columns"));
+        return Err(InputError::new(message).fix("check the file's units and the order of its columns"));
     }
     path.dedup();
     if path.windows(2).any(|pair| pair[0].at == pair[1].at) {

@@ -23,7 +23,7 @@ pub(crate) fn on_earth(longitude: f64, latitude: f64) -> bool {
 
 pub(crate) fn not_on_earth(longitude: f64, latitude: f64) -> InputError {
     InputError::new(format!("longitude {longitude} and latitude {latitude} are not on Earth"))
-        .mend(format!("swap the two, or if they are metres add {}", option_syntax("coordinates", "\"metres\"")))
+        .fix(format!("swap the two, or if they are metres add {}", option_syntax("coordinates", "\"metres\"")))
 }
 
 /// A position in a format whose coordinates are degrees, unless the user says otherwise.
@@ -104,7 +104,7 @@ fn project(builder: &mut Builder) -> Result<(), InputError> {
         if let Some(Point { x, y, .. }) = path.iter().map(|at| at.position).find(|point| !on_earth(point.x, point.y)) {
             let error = not_on_earth(x, y);
             let message = format!("node {}: {}", quoted(id), error.message());
-            return Err(InputError::new(message).mend(error.help().unwrap_or_default()));
+            return Err(InputError::new(message).fix(error.help().unwrap_or_default()));
         }
     }
     let sum = positions(&mut builder.nodes).fold(Point::default(), |sum, point| sum + from_earth_centre(*point));

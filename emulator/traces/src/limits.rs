@@ -25,10 +25,10 @@ pub(crate) const SECONDS: f64 = 100.0 * 365.25 * 86_400.0;
 
 pub(crate) fn exceeded(limit: usize, what: &str) -> InputError {
     InputError::new(format!("the trace has more than the limit of {limit} {what}"))
-        .mend("cut it down to the time and the nodes that the scenario needs")
+        .fix("cut it down to the time and the nodes that the scenario needs")
 }
 
 pub(crate) fn too_long(what: &str, limit_bytes: u64) -> InputError {
     InputError::new(format!("{what} is longer than the limit of {}", hoptap_input::Bytes(limit_bytes)))
-        .mend("look for a missing line end or an unclosed quote")
+        .fix("look for a missing line end or an unclosed quote")
 }

@@ -57,13 +57,13 @@ pub struct Options {
 impl Options {
     pub(crate) fn validate(&self, format: Format) -> Result<(), InputError> {
         if self.interval.is_some_and(|interval| interval.0 == 0.0) {
-            return Err(InputError::new("`interval` is 0").mend(format!("give a time, as in {}", interval_syntax())));
+            return Err(InputError::new("`interval` is 0").fix(format!("give a time, as in {}", interval_syntax())));
         }
         if self.max_speed.is_some_and(|speed| speed.is_nan() || speed <= 0.0) {
-            return Err(InputError::new("`max_speed` is not above 0").mend("give metres a second"));
+            return Err(InputError::new("`max_speed` is not above 0").fix("give metres a second"));
         }
         if self.time_unit == Some(TimeUnit::Hhmmss) && format != Format::Csv {
-            return Err(InputError::new(format!("times in {format} cannot be hhmmss")).mend("leave `time_unit` out"));
+            return Err(InputError::new(format!("times in {format} cannot be hhmmss")).fix("leave `time_unit` out"));
         }
         Ok(())
     }

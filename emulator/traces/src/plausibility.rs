@@ -29,7 +29,7 @@ pub(crate) fn check_speeds(builder: &mut Builder, options: &Options) -> Result<(
     let limit = options.max_speed.unwrap_or(if movement.degrees { LIMIT_IN_DEGREES } else { LIMIT_IN_METRES });
     let finding = format!("read this way, the nodes usually move at {} m/s", number(speed));
     if speed > limit && movement.moves >= EVIDENCE {
-        return Err(InputError::new(format!("{finding}, so a unit is wrong or several nodes share an id")).mend(format!(
+        return Err(InputError::new(format!("{finding}, so a unit is wrong or several nodes share an id")).fix(format!(
             "name the unit of the times, as in {}\nor a table's columns and units, as in {}\nor if the speed is true, add {}",
             option_syntax("time_unit", "\"h\""),
             option_syntax("columns", r#"["node=NAME", "x_mm=NAME"]"#),
@@ -56,7 +56,7 @@ pub(crate) fn check_metres(builder: &Builder, movement: &Movement, options: &Opt
         return Ok(());
     }
     let option = |value| option_syntax("coordinates", value);
-    Err(InputError::new("x and y look like degrees: as metres, the nodes would move by under a millimetre a row").mend(
+    Err(InputError::new("x and y look like degrees: as metres, the nodes would move by under a millimetre a row").fix(
         format!(
             "if x is the longitude, add {}\nif they are metres, add {}",
             option("\"lon-lat\""),
@@ -77,7 +77,7 @@ pub(crate) fn infer_time_unit(builder: &mut Builder, movement: &Movement) -> Res
             "the times may be {}: the nodes then move at {other} m/s, and with seconds at {speed} m/s",
             unit.name()
         ))
-        .mend(format!("add {}\n{keep_seconds}", option_syntax("time_unit", value)))
+        .fix(format!("add {}\n{keep_seconds}", option_syntax("time_unit", value)))
     };
     let slower = |speed, interval| {
         movement.moves >= EVIDENCE && movement.median_speed < speed && movement.median_interval >= interval

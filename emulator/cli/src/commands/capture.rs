@@ -39,8 +39,8 @@ pub(crate) fn main(args: &Args) -> Outcome {
         return install::uninstall();
     }
     if io::stdout().is_terminal() {
-        let mend = "add `| wireshark -k -i -`, `| tshark -r -` or `> live.pcapng`";
-        return Err(InputError::new("a capture is binary, and standard output is a terminal").mend(mend).into());
+        let fix = "add `| wireshark -k -i -`, `| tshark -r -` or `> live.pcapng`";
+        return Err(InputError::new("a capture is binary, and standard output is a terminal").fix(fix).into());
     }
     // A file of its own, because the standard library buffers standard output by lines.
     let output = io::stdout().as_fd().try_clone_to_owned();

@@ -27,8 +27,8 @@ pub(crate) struct Args {
 
 pub(crate) fn main(args: &Args) -> Outcome {
     if std::env::var_os("HOPTAP_NODE").is_some() {
-        let mend = "run `hoptap exec` outside the nodes, or give the command to that node's `run`";
-        return Err(InputError::new("one node cannot enter another's process table").mend(mend).into());
+        let fix = "run `hoptap exec` outside the nodes, or give the command to that node's `run`";
+        return Err(InputError::new("one node cannot enter another's process table").fix(fix).into());
     }
     let access: NodeAccess = args.run.connect()?.ask(&Request::Enter { node: args.node.clone() })?;
     process::enter(access.pid)?;

@@ -66,7 +66,7 @@ pub(crate) fn main(args: &Args) -> Outcome {
     let folder = RunFolder::at(&args.folder);
     let (since, until) = (args.since.map(|time| time.0), args.until.map(|time| time.0));
     if since.zip(until).is_some_and(|(since, until)| since > until) {
-        return Err(InputError::new("--since is later than --until").mend("swap them").into());
+        return Err(InputError::new("--since is later than --until").fix("swap them").into());
     }
     if args.follow {
         await_start(&folder);
@@ -168,11 +168,11 @@ fn chosen(words: &[String], roster: &[NodeInfo]) -> Result<HashSet<String>, Inpu
             let known = roster.iter().flat_map(|node| [node.group.as_str(), node.name.as_str()]);
             let mut groups: Vec<_> = roster.iter().map(|node| node.group.as_str()).collect();
             groups.dedup();
-            let mend = match nearest(word, known) {
+            let fix = match nearest(word, known) {
                 Some(near) => format!("did you mean {}?", quoted(near)),
                 None => format!("name one such as {}", groups[..groups.len().min(10)].join(", ")),
             };
-            return Err(InputError::new(format!("this run has no node or group {}", quoted(word))).mend(mend));
+            return Err(InputError::new(format!("this run has no node or group {}", quoted(word))).fix(fix));
         }
         names.extend(meant.map(|node| node.name.clone()));
     }

@@ -38,7 +38,7 @@ impl Overrides {
         let mut source = Source::find(scenario, Path::new(""))?;
         for setting in &self.set {
             let origin = format!("--set {setting}");
-            let malformed = || InputError::new("there is no `=`").mend("write it like --set p=0.8").in_file(&origin);
+            let malformed = || InputError::new("there is no `=`").fix("write it like --set p=0.8").in_file(&origin);
             let (key, value) = setting.split_once('=').ok_or_else(malformed)?;
             source.set(key.trim(), &parse_value(value), &origin)?;
         }

@@ -59,9 +59,9 @@ pub(crate) fn main(args: &Args) -> Outcome {
     source.plan()?;
     create(&file, &source.text()).map_err(|error| match error.kind() {
         ErrorKind::AlreadyExists => InputError::new(format!("{name} exists already"))
-            .mend("name another file, as in `hoptap new other.toml -- COMMAND`"),
+            .fix("name another file, as in `hoptap new other.toml -- COMMAND`"),
         _ => InputError::new(format!("cannot write {name}: {error}"))
-            .mend("name a file in a folder that you can write to"),
+            .fix("name a file in a folder that you can write to"),
     })?;
     written(print::to_stdout(&format!("Wrote {word}. Run it with `hoptap run {word}`.")))
 }

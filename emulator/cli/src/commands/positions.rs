@@ -41,7 +41,7 @@ pub(crate) fn main(args: &Args) -> Outcome {
 fn of_trace(args: &Args) -> Outcome {
     // This also keeps `--plot *.csv` from overwriting a trace.
     if let Some(path) = args.plot.as_ref().filter(|path| !has_extension(path, "svg")) {
-        let error = InputError::new("--plot writes SVG").mend("give a name that ends in .svg");
+        let error = InputError::new("--plot writes SVG").fix("give a name that ends in .svg");
         return Err(error.in_file(path.display()).into());
     }
     let (trace, title) = match &args.file[..] {
@@ -51,7 +51,7 @@ fn of_trace(args: &Args) -> Outcome {
     trace.notes.iter().for_each(|note| print::to_stderr(&print::plain(&format!("note: {note}"))));
     if let Some(path) = &args.plot {
         std::fs::write(path, trace.plot(&title)).map_err(|error| {
-            InputError::new(format!("cannot write the plot: {error}")).mend("check the folder").in_file(path.display())
+            InputError::new(format!("cannot write the plot: {error}")).fix("check the folder").in_file(path.display())
         })?;
     }
     if args.at.is_none() {
@@ -72,11 +72,11 @@ fn of_scenario(name: &str, args: &Args) -> Outcome {
     let (plan, at) = (args.overrides.plan(name)?, args.at.unwrap_or_default().0);
     if args.plot.is_some() {
         let error = InputError::new("--plot draws a trace, and this is a scenario").in_file(name);
-        return Err(error.mend("name the trace's own file, or see the map in the report of a run").into());
+        return Err(error.fix("name the trace's own file, or see the map in the report of a run").into());
     }
     if at > plan.timing.duration.unwrap_or_default().seconds().max(FURTHEST) {
         let message = format!("--at {at} is far past the end of the scenario");
-        return Err(InputError::new(message).mend("give an earlier time, or --set a longer duration").into());
+        return Err(InputError::new(message).fix("give an earlier time, or --set a longer duration").into());
     }
     // Only paths and faults move a node, and a world without links gets there much sooner.
     let mut spec = plan.network.world();

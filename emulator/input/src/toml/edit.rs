@@ -9,7 +9,7 @@ use crate::{InputError, quoted};
 pub(super) fn set(root: &mut Item, path: &KeyPath, value: &serde_json::Value) -> Result<KeyPath, InputError> {
     let steps = path.steps();
     if steps.is_empty() {
-        return Err(InputError::new("the key is empty").mend("name one, as in radio.range"));
+        return Err(InputError::new("the key is empty").fix("name one, as in radio.range"));
     }
     let value = json::to_toml(value, steps.len())?;
     let mut item = root;
@@ -35,14 +35,14 @@ pub(super) fn set(root: &mut Item, path: &KeyPath, value: &serde_json::Value) ->
 }
 
 fn no_item(list: &str, index: usize) -> InputError {
-    InputError::new(format!("{list} has no item [{index}]")).mend("items of a list are counted from 0")
+    InputError::new(format!("{list} has no item [{index}]")).fix("items of a list are counted from 0")
 }
 
 fn no_table(parent: &str, is_list: bool) -> InputError {
     if is_list {
-        InputError::new(format!("{parent} is a list, so it has no keys")).mend("pick an item, as in nodes[0].count")
+        InputError::new(format!("{parent} is a list, so it has no keys")).fix("pick an item, as in nodes[0].count")
     } else {
-        InputError::new(format!("{parent} is a single value, so it has no keys")).mend("set it as a whole")
+        InputError::new(format!("{parent} is a single value, so it has no keys")).fix("set it as a whole")
     }
 }
 

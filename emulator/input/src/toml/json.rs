@@ -9,7 +9,7 @@ use super::LIMIT_DEPTH;
 use crate::InputError;
 
 pub(super) fn too_deep() -> InputError {
-    InputError::new(format!("tables and lists are nested more than {LIMIT_DEPTH} deep")).mend("flatten them")
+    InputError::new(format!("tables and lists are nested more than {LIMIT_DEPTH} deep")).fix("flatten them")
 }
 
 fn list_items(item: &Item) -> impl Iterator<Item = &Item> {
@@ -23,7 +23,7 @@ pub(super) fn check(item: &Item, depth: usize) -> Result<(), (InputError, Range<
         return refuse(too_deep());
     }
     if item.as_float().is_some_and(|number| !number.is_finite()) {
-        return refuse(InputError::new("this number is not finite").mend("write a number, or leave the key out"));
+        return refuse(InputError::new("this number is not finite").fix("write a number, or leave the key out"));
     }
     match item.as_table_like() {
         Some(table) => table.iter().try_for_each(|(_, child)| check(child, depth + 1)),
@@ -50,12 +50,12 @@ pub(super) fn to_toml(json: &Json, depth: usize) -> Result<Value, InputError> {
         return Err(too_deep());
     }
     match json {
-        Json::Null => Err(InputError::new("the value is empty").mend("give a number, text, a list or a table")),
+        Json::Null => Err(InputError::new("the value is empty").fix("give a number, text, a list or a table")),
         Json::Bool(truth) => Ok((*truth).into()),
         Json::Number(number) => match (number.as_i64(), number.as_f64()) {
             (Some(whole), _) => Ok(whole.into()),
             (_, Some(real)) if number.is_f64() => Ok(real.into()),
-            _ => Err(InputError::new(format!("{number} is too large")).mend(format!("stay within {}", i64::MAX))),
+            _ => Err(InputError::new(format!("{number} is too large")).fix(format!("stay within {}", i64::MAX))),
         },
         Json::String(text) => Ok(text.into()),
         Json::Array(items) => items.iter().map(|item| to_toml(item, depth + 1)).collect(),

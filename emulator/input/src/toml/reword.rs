@@ -12,23 +12,23 @@ pub(super) fn reword(path: &KeyPath, message: &str) -> InputError {
         let table = path.first(path.steps().len() - own_step);
         let place = if table.steps().is_empty() { String::new() } else { format!(" in `{table}`") };
         let error = InputError::new(format!("unknown key {}{place}", quoted(key)));
-        return error.mend(suggestion(key, &known, "the keys here are"));
+        return error.fix(suggestion(key, &known, "the keys here are"));
     }
     if let Some(rest) = message.strip_prefix("unknown variant `") {
         let (name, known) = name_and_choices(rest);
         let error = InputError::new(format!("{subject} cannot be {}", quoted(name)));
-        return error.mend(suggestion(name, &known, "the choices are"));
+        return error.fix(suggestion(name, &known, "the choices are"));
     }
     if let Some(key) = message.strip_prefix("missing field ") {
         let example = key.trim_matches('`');
-        return InputError::new(format!("{subject} lacks the key {key}")).mend(format!("add `{example} = ...`"));
+        return InputError::new(format!("{subject} lacks the key {key}")).fix(format!("add `{example} = ...`"));
     }
     if let Some((found, expected)) = mismatch(message) {
         let wanted = expected_words(expected);
         let error = InputError::new(format!("{subject} must be {wanted}, not {}", found_words(found)));
         return match (wanted, found) {
-            ("text", _) if found.contains('`') => error.mend("put it in quotes"),
-            ("a list", "map") => error.mend("a list of tables takes double brackets, as in [[nodes]]"),
+            ("text", _) if found.contains('`') => error.fix("put it in quotes"),
+            ("a list", "map") => error.fix("a list of tables takes double brackets, as in [[nodes]]"),
             _ => error,
         };
     }

@@ -13,13 +13,13 @@ pub(super) fn explain(text: &str, error: &TomlError) -> InputError {
     let Some(mark) = error.span() else { return explained };
     let explained = explained.within(text, mark);
     let line = explained.line().and_then(|line| text.lines().nth(line - 1)).unwrap_or_default();
-    match mend(line.trim_matches([' ', '\t']), error.message()) {
-        Some(mend) => explained.mend(mend),
+    match fix(line.trim_matches([' ', '\t']), error.message()) {
+        Some(fix) => explained.fix(fix),
         None => explained,
     }
 }
 
-fn mend(line: &str, message: &str) -> Option<&'static str> {
+fn fix(line: &str, message: &str) -> Option<&'static str> {
     // Quotes and comments hold free text, so mistakes are looked for outside them.
     let code: String = line.split('"').step_by(2).collect::<Vec<_>>().join("\"");
     let code = code.split('#').next().unwrap_or_default();

@@ -47,13 +47,13 @@ impl Client {
         };
         match (meant.len(), others.len()) {
             (1, _) => Ok(meant.remove(0).1),
-            (0, 0) => Err(InputError::new("no run is going").mend(
+            (0, 0) => Err(InputError::new("no run is going").fix(
                 "start one with `hoptap run`, as the same user: a run that was started with sudo needs sudo here too",
             )),
             (0, _) => {
-                Err(InputError::new(format!("there is no run `{}`", named.unwrap_or_default())).mend(choices(&others)))
+                Err(InputError::new(format!("there is no run `{}`", named.unwrap_or_default())).fix(choices(&others)))
             }
-            (count, _) => Err(InputError::new(format!("{count} runs are going")).mend(choices(&meant))),
+            (count, _) => Err(InputError::new(format!("{count} runs are going")).fix(choices(&meant))),
         }
     }
 
@@ -71,7 +71,7 @@ impl Client {
         let mut answer = self.exchange(request).map_err(lost)?;
         if let Some(message) = answer["error"].as_str() {
             let error = InputError::new(message);
-            return Err(answer["mend"].as_str().into_iter().fold(error, InputError::mend));
+            return Err(answer["mend"].as_str().into_iter().fold(error, InputError::fix));
         }
         let value = serde_json::from_value(answer["ok"].take()).map_err(|error| lost(error.into()))?;
         Ok((value, answer["note"].as_str().map(str::to_owned)))

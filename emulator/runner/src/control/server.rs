@@ -98,7 +98,7 @@ async fn serve_connection<T: From<Incoming>>(stream: UnixStream, inputs: mpsc::U
             Ok(request) => drop(inputs.send(Incoming::Request(request, reply).into())),
             Err(error) => {
                 let example = r#"send one JSON object on a line, such as {"command": "status"}"#;
-                let _ = reply.send(Err(InputError::new(format!("this is no request: {error}")).mend(example)));
+                let _ = reply.send(Err(InputError::new(format!("this is no request: {error}")).fix(example)));
             }
         }
         let answer = answer.await.map_err(io::Error::other)?;

@@ -90,7 +90,7 @@ async fn access(context: &mut Context<'_>, name: &str) -> Result<Value, InputErr
     let node = context.plan.network.names.node(name)?;
     context.ensure_inits([node]).await.map_err(|error| InputError::new(error.to_string()))?;
     let crashed =
-        || InputError::new(format!("`{name}` has crashed")).mend(format!("`hoptap ctl restart {name}` boots it"));
+        || InputError::new(format!("`{name}` has crashed")).fix(format!("`hoptap ctl restart {name}` boots it"));
     let pid = context.nodes.booted(node).ok_or_else(crashed)?.pid;
     let environment = context.environment.of_node(context.name_of(node), &context.nodes.programs(node).env);
     Ok(json!(NodeAccess { pid, environment }))

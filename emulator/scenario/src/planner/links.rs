@@ -23,8 +23,8 @@ pub(super) fn plan(place: &Place, links: &[Link], network: &mut Network) -> Resu
         };
         let settings = settings(link.up, link.loss, link.delay, link.jitter, link.rate);
         if !link.wired && settings == LinkSettings::default() {
-            let mend = "add `wired = true`, `up = true`, or a loss, delay, jitter or rate";
-            return Err(place.error("this says nothing about the link", mend));
+            let fix = "add `wired = true`, `up = true`, or a loss, delay, jitter or rate";
+            return Err(place.error("this says nothing about the link", fix));
         }
         network.links.extend(pairs.into_iter().map(|[from, to]| LinkRule { from, to, wired: link.wired, settings }));
         check_count(&place, network.links.len())?;

@@ -107,8 +107,8 @@ fn check_keys(place: &Place, group: &Group, network: &Network) -> Result<(), Inp
         && name.len() <= 58
         && !name.eq_ignore_ascii_case("localhost");
     if !is_host_name {
-        let mend = "use up to 58 letters, digits, `-` and `_`, with a letter first";
-        return Err(place.key("name").error(format!("{} cannot be a node's host name", quoted(name)), mend));
+        let fix = "use up to 58 letters, digits, `-` and `_`, with a letter first";
+        return Err(place.key("name").error(format!("{} cannot be a node's host name", quoted(name)), fix));
     }
     let given = [
         ("trace", group.trace.is_some(), "mobility", group.mobility.is_some()),
@@ -133,8 +133,8 @@ fn load_trace(place: &Place, value: &Value, folder: &Path, origin: &mut Origin) 
     let path = folder.join(place.key("file").parse::<PathBuf>(file)?);
     let options: Options = place.parse(options.into())?;
     if !path.exists() && !hoptap_traces::is_pattern(&path) {
-        let mend = "a relative path starts at the scenario file's folder";
-        return Err(place.key("file").error(format!("there is no file {}", path.display()), mend));
+        let fix = "a relative path starts at the scenario file's folder";
+        return Err(place.key("file").error(format!("there is no file {}", path.display()), fix));
     }
     let trace = hoptap_traces::load(&path, &options)?;
     let name = path.file_name().unwrap_or_default().to_string_lossy();

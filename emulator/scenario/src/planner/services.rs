@@ -80,7 +80,7 @@ fn find(
             Some(near) => format!("did you mean `{near}`?"),
             None => format!("the services are {}", known.join(", ")),
         };
-        InputError::new(format!("`{group}` has no service {}", quoted(service))).mend(help)
+        InputError::new(format!("`{group}` has no service {}", quoted(service))).fix(help)
     })
 }
 

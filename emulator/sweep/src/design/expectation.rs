@@ -43,14 +43,11 @@ impl Checker<'_> {
             (None, Some(key)) => ("previous", self.along(&at.key("along"), key, &points)?),
             (Some(_), Some(_)) => {
                 let error = self.toml.error(&at.key("along"), "an expectation has `against` or `along`, not both");
-                return Err(error.mend("make two expectations of it"));
+                return Err(error.fix("make two expectations of it"));
             }
         };
         if cases.is_empty() {
-            return Err(self
-                .toml
-                .error(at, "this compares no two points")
-                .mend("widen its `where`, or change its key"));
+            return Err(self.toml.error(at, "this compares no two points").fix("widen its `where`, or change its key"));
         }
         Ok(Expectation { name: entry.name.unwrap_or_else(|| entry.that.clone()), that: entry.that, partner, cases })
     }
@@ -70,7 +67,7 @@ impl Checker<'_> {
                 let wanted: Vec<_> = wanted.iter().map(|(key, value)| format!("{key}={}", plain(value))).collect();
                 let error =
                     self.toml.error(at, format!("the sweep has no point {} to compare with", wanted.join(", ")));
-                return Err(error.mend("add that point, give more keys here, or narrow `where`"));
+                return Err(error.fix("add that point, give more keys here, or narrow `where`"));
             };
             cases.extend((other != point).then_some((point, Some(other))));
         }

@@ -102,11 +102,11 @@ impl SweepFile {
         // A later version may have keys that this one refuses, so the version is looked at first.
         if value.get("version").and_then(Value::as_u64).is_some_and(|version| version != 1) {
             let error = toml.error(&KeyPath::of("version"), "this hoptap reads only version 1 of sweep files");
-            return Err(error.mend("write `version = 1`, or upgrade hoptap"));
+            return Err(error.fix("write `version = 1`, or upgrade hoptap"));
         }
         if value.get("nodes").is_some() && value.get("scenario").is_none() {
             let error = toml.error(&KeyPath::of("nodes"), "this is a scenario, not a sweep");
-            return Err(error.mend("use `hoptap run`, or write a sweep file that names it in `scenario`"));
+            return Err(error.fix("use `hoptap run`, or write a sweep file that names it in `scenario`"));
         }
         toml.deserialize(&KeyPath::default(), value)
     }
@@ -119,11 +119,11 @@ pub(super) fn find(name: &str) -> Result<(TomlFile, PathBuf), InputError> {
         return Ok((TomlFile::parse(name, text)?, PathBuf::new()));
     }
     if !path.exists() && !name.contains(['/', '.']) {
-        let mend = match nearest(name, bundled_texts().map(|(name, _)| name)) {
+        let fix = match nearest(name, bundled_texts().map(|(name, _)| name)) {
             Some(near) => format!("did you mean `{near}`?"),
             None => "`hoptap list` shows the bundled sweeps".into(),
         };
-        return Err(InputError::new(format!("{} is neither a file nor a bundled sweep", quoted(name))).mend(mend));
+        return Err(InputError::new(format!("{} is neither a file nor a bundled sweep", quoted(name))).fix(fix));
     }
     Ok((TomlFile::read(path)?, path.parent().unwrap_or(path).to_owned()))
 }

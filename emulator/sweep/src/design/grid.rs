@@ -25,15 +25,15 @@ pub(super) fn expand(toml: &TomlFile, at: &KeyPath, grid: &GridEntry) -> Result<
     for (key, path, list) in axes("", &at.key("axes"), &grid.axes) {
         let Some(values) = list.as_array().filter(|values| !values.is_empty()) else {
             let error = toml.error(&path, format!("the axis {} needs a list of values", quoted(&key)));
-            return Err(error.mend("write them in brackets, as in [1, 2]; a fixed value belongs in [set]"));
+            return Err(error.fix("write them in brackets, as in [1, 2]; a fixed value belongs in [set]"));
         };
         if grid.points.iter().chain([&grid.set]).any(|settings| settings.contains_key(&key)) {
             let error = toml.error(&path, format!("{} is an axis, and is set beside it too", quoted(&key)));
-            return Err(error.mend("keep one of the two, or give each a [[grids]] entry of its own"));
+            return Err(error.fix("keep one of the two, or give each a [[grids]] entry of its own"));
         }
         if points.len() * values.len() > MOST_RUNS {
             let error = toml.error(&path, format!("the axes make more than {MOST_RUNS} points"));
-            return Err(error.mend("every combination is run; to vary one key at a time, give each a [[grids]] entry"));
+            return Err(error.fix("every combination is run; to vary one key at a time, give each a [[grids]] entry"));
         }
         let along: Vec<_> = (values.iter().enumerate())
             .map(|(i, value)| Setting { key: key.clone(), value: value.clone(), origin: origin(toml, &path.index(i)) })
@@ -72,7 +72,7 @@ impl Setting {
     pub fn from_argument(argument: &str) -> Result<Self, InputError> {
         let origin = format!("--set {argument}");
         let Some((key, text)) = argument.split_once('=') else {
-            return Err(InputError::new("a setting needs a value").mend("write KEY=VALUE").in_file(origin));
+            return Err(InputError::new("a setting needs a value").fix("write KEY=VALUE").in_file(origin));
         };
         Ok(Self { key: key.trim().to_owned(), value: hoptap_scenario::parse_value(text), origin })
     }

@@ -85,7 +85,7 @@ impl Design {
         design.add_points(&mut resolver, &mut file)?;
         if let Some(Setting { key, origin, .. }) = arguments.iter().find(|setting| design.keys.contains(&setting.key)) {
             let error = InputError::new(format!("the sweep varies {}, so it cannot be fixed", quoted(key)));
-            return Err(error.mend("change its values in a copy of the sweep file").in_file(origin).into());
+            return Err(error.fix("change its values in a copy of the sweep file").in_file(origin).into());
         }
 
         let checker = Checker { toml: &toml, design: &design };
@@ -104,12 +104,12 @@ impl Design {
         let (mut places, mut names) = (HashMap::new(), HashSet::new());
         for (at, entry) in top.map(|entry| (KeyPath::default(), entry)).into_iter().chain(named) {
             if self.grids.iter().any(|grid| grid.name == entry.name) {
-                return Err(toml.error(&at.key("name"), "another grid has this name").mend("rename one").into());
+                return Err(toml.error(&at.key("name"), "another grid has this name").fix("rename one").into());
             }
             let listed = grid::expand(toml, &at, entry)?;
             if (self.points.len() + listed.len()) * self.seeds.len() > MOST_RUNS {
                 let error = toml.error(&at.key("axes"), format!("the sweep has more than {MOST_RUNS} runs"));
-                return Err(error.mend("use fewer values or seeds, or split it into several files").into());
+                return Err(error.fix("use fewer values or seeds, or split it into several files").into());
             }
             let (mut points, mut seen) = (Vec::new(), HashSet::new());
             for settings in listed {
@@ -169,7 +169,7 @@ fn seeds(toml: &TomlFile, written: Option<serde_json::Value>) -> Result<Vec<u64>
     };
     if !(1..=MOST_RUNS).contains(&seeds.len()) || seeds.iter().collect::<HashSet<_>>().len() < seeds.len() {
         let error = toml.error(&at, format!("a sweep needs from 1 to {MOST_RUNS} seeds, all different"));
-        return Err(error.mend("write a count such as 5, or a list such as [3, 7]"));
+        return Err(error.fix("write a count such as 5, or a list such as [3, 7]"));
     }
     Ok(seeds)
 }

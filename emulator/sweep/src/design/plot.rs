@@ -87,7 +87,7 @@ impl Checker<'_> {
             let mut plot = self.plot(&at, entry)?;
             if plots.iter().any(|other| other.name == plot.name) {
                 if entry.name.is_some() {
-                    return Err(self.toml.error(&at.key("name"), "another plot has this name").mend("rename one"));
+                    return Err(self.toml.error(&at.key("name"), "another plot has this name").fix("rename one"));
                 }
                 plot.name = format!("{}-{}", plot.name, i + 1);
             }
@@ -100,7 +100,7 @@ impl Checker<'_> {
         let points = self.points(at, entry.grid.as_deref(), entry.r#where.as_deref())?;
         let ys = self.labelled(&at.key("y"), &entry.y)?;
         if ys.is_empty() {
-            return Err(self.toml.error(&at.key("y"), "there is nothing to plot").mend("name a metric"));
+            return Err(self.toml.error(&at.key("y"), "there is nothing to plot").fix("name a metric"));
         }
         self.expression(&at.key("x"), &entry.x)?;
         ys.iter().try_for_each(|(_, y)| self.expression(&at.key("y"), y))?;
@@ -147,13 +147,13 @@ impl Checker<'_> {
                 return Err(self
                     .toml
                     .error(&at.key("lines"), message)
-                    .mend("add it here, or fix it with `where` or `grid`"));
+                    .fix("add it here, or fix it with `where` or `grid`"));
             }
             if let Some(template) = &entry.label {
                 let label = hoptap_scenario::fill_label(template, &design.points[line.points[0]].scope);
                 line.label = label.map_err(|error| {
                     let message = format!("this label cannot be filled in: {error}");
-                    self.toml.error(&at.key("label"), message).mend("use variables and axes, as in \"p = {{ p }}\"")
+                    self.toml.error(&at.key("label"), message).fix("use variables and axes, as in \"p = {{ p }}\"")
                 })?;
             }
         }
@@ -163,7 +163,7 @@ impl Checker<'_> {
     fn axis(&self, at: &KeyPath, label: &str, log: bool, range: Option<[f64; 2]>) -> Result<Axis, InputError> {
         if range.is_some_and(|[low, high]| low >= high || (log && low <= 0.0)) {
             let error = self.toml.error(at, "this range cannot be drawn");
-            return Err(error.mend("put the lower end first; on a log scale it must be above 0"));
+            return Err(error.fix("put the lower end first; on a log scale it must be above 0"));
         }
         Ok(Axis { range, ..Axis::new(label, if log { AxisKind::Log } else { AxisKind::Linear }) })
     }

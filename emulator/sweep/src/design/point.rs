@@ -73,7 +73,7 @@ impl Resolver<'_> {
         for Setting { key, value, origin } in all.iter().filter(|setting| setting.key != "scenario") {
             if key == "seed" {
                 let error = InputError::new("a sweep chooses the seed of each run").in_file(origin);
-                return Err(error.mend("write `seeds = 5` or `seeds = [3, 7]` at the top of the file"));
+                return Err(error.fix("write `seeds = 5` or `seeds = [3, 7]` at the top of the file"));
             }
             source.set(key, value, origin)?;
             settings.shift_remove(key);
@@ -82,7 +82,7 @@ impl Resolver<'_> {
         let plan = source.plan()?;
         if plan.timing.duration.is_none() && !plan.workload.has_own_end() {
             let error = self.toml.error(&KeyPath::of("scenario"), "this scenario runs until it is interrupted");
-            return Err(error.mend("give it a `duration`, there or under [set]"));
+            return Err(error.fix("give it a `duration`, there or under [set]"));
         }
         let document = document(&source)?;
         let file = self.base.join(name);
@@ -116,7 +116,7 @@ impl Resolver<'_> {
 fn without_place(error: &InputError, name: &str) -> InputError {
     let message =
         if error.message().contains(name) { error.message().into() } else { format!("{name}: {}", error.message()) };
-    InputError::new(message).mend(error.help().unwrap_or("name a bundled scenario, or a path relative to this file"))
+    InputError::new(message).fix(error.help().unwrap_or("name a bundled scenario, or a path relative to this file"))
 }
 
 /// What of a scenario decides a run's measurements. The bundled scenarios were first released with `version = 1`, and

@@ -37,9 +37,9 @@ impl Checker<'_> {
     }
 
     pub fn filter(&self, at: &KeyPath, all: Vec<usize>, filter: Option<&str>) -> Result<Vec<usize>, InputError> {
-        const MEND: &str = "write a condition on variables and axes, such as \"p < 1\"; it cannot see metrics";
+        const FIX: &str = "write a condition on variables and axes, such as \"p < 1\"; it cannot see metrics";
         let Some(filter) = filter else { return Ok(all) };
-        let error = |reason: String| self.toml.error(&at.key("where"), reason).mend(MEND);
+        let error = |reason: String| self.toml.error(&at.key("where"), reason).fix(FIX);
         let mut chosen = Vec::new();
         for point in all {
             match expression::evaluate(filter, &self.design.points[point].scope).map_err(error)? {
@@ -64,12 +64,12 @@ impl Checker<'_> {
 
     fn position(&self, at: &KeyPath, name: &str, kind: &str, known: &[&str]) -> Result<usize, InputError> {
         known.iter().position(|one| *one == name).ok_or_else(|| {
-            let mend = match nearest(name, known.iter().copied()) {
+            let fix = match nearest(name, known.iter().copied()) {
                 Some(near) => format!("did you mean `{near}`?"),
                 None if known.concat().is_empty() => "there is none; remove it".into(),
                 None => format!("choose among {}", known.join(", ")),
             };
-            self.toml.error(at, format!("{} is not a {kind}", quoted(name))).mend(mend)
+            self.toml.error(at, format!("{} is not a {kind}", quoted(name))).fix(fix)
         })
     }
 }

@@ -114,9 +114,9 @@ fn mistakes_are_named_with_their_line_and_a_fix() {
         (expect("along = 'p', where = 'p == 1'"), ":4", "no two points"),
         (expect("aginst = {}"), ":4", "`against`"),
     ];
-    for (sweep, line, mend) in cases {
+    for (sweep, line, fix) in cases {
         let error = read(&sweep, SCENARIO, &[]).err().unwrap_or_else(|| panic!("accepted: {sweep}")).to_string();
-        assert!(error.contains(&format!("sweep.toml{line}")) && error.contains(mend), "{sweep}\n{error}");
+        assert!(error.contains(&format!("sweep.toml{line}")) && error.contains(fix), "{sweep}\n{error}");
     }
 }
 

@@ -53,7 +53,7 @@ pub(super) fn read(source: Source, builder: &mut Builder) -> Result<(), InputErr
     let says = |text: &str, mark: &str| text.lines().any(|line| line.replace(' ', "").eq_ignore_ascii_case(mark));
     let dimensions = match source.options.dimensions {
         Some(given @ (2 | 3)) => Some(usize::from(given)),
-        Some(other) => return Err(InputError::new(format!("`dimensions` is {other}")).mend("it can be 2 or 3")),
+        Some(other) => return Err(InputError::new(format!("`dimensions` is {other}")).fix("it can be 2 or 3")),
         None if says(source.text.head(), "#3D") || says(&params, "J=3D") => Some(3),
         None => None,
     };
@@ -106,10 +106,10 @@ fn stride(rows: &[Row], dimensions: Option<usize>) -> Result<usize, InputError> 
             return Err(InputError::new(
                 "the waypoints can be read as `t x y` and as `t x y z`, and the file does not tell",
             )
-            .mend(format!("say which, as in {}", option_syntax("dimensions", "2"))));
+            .fix(format!("say which, as in {}", option_syntax("dimensions", "2"))));
         }
     };
     Err(InputError::new(format!("this line is not a list of waypoints {shape} whose times rise"))
         .at_line(line)
-        .mend(format!("look for a missing number, or give the dimensions, as in {}", option_syntax("dimensions", "3"))))
+        .fix(format!("look for a missing number, or give the dimensions, as in {}", option_syntax("dimensions", "3"))))
 }

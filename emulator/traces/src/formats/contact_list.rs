@@ -204,7 +204,7 @@ impl<'a> Intervals<'a> {
             let (instants, option) = (count - self.all.len(), option_syntax("interval", "\"120s\""));
             if self.all.is_empty() {
                 let error = InputError::new("every contact ends as it starts, so nothing would ever be linked");
-                return Err(error.mend(format!("give them a length, as in {option}")));
+                return Err(error.fix(format!("give them a length, as in {option}")));
             }
             builder.notes.add(format!(
                 "contacts that end as they start, and so link nothing: {instants}; to give them a length, add {option}"
@@ -246,8 +246,7 @@ impl<'a> Row<'a> {
     pub fn field(&self, index: usize) -> Result<&'a str, InputError> {
         let field = self.fields.get(index).copied().filter(|field| !field.is_empty());
         field.ok_or_else(|| {
-            InputError::new(format!("this contact lacks its field {}", index + 1))
-                .mend("fill it in, or remove the line")
+            InputError::new(format!("this contact lacks its field {}", index + 1)).fix("fill it in, or remove the line")
         })
     }
 

@@ -67,7 +67,7 @@ impl Features {
         if options.interval.is_none() {
             if self.tracks.is_empty() && !self.lines.is_empty() {
                 return Err(InputError::new("the file's lines have no times")
-                    .mend(format!("give the time between their points, as in {}", interval_syntax())));
+                    .fix(format!("give the time between their points, as in {}", interval_syntax())));
             }
             self.note_lines(builder);
         }

@@ -150,7 +150,7 @@ fn position(vertex: &Value) -> Option<Point> {
 
 fn in_feature(error: &InputError, number: usize) -> InputError {
     InputError::new(format!("feature {number}: {}", error.message()))
-        .mend(error.help().unwrap_or("correct or remove it"))
+        .fix(error.help().unwrap_or("correct or remove it"))
 }
 
 pub(super) fn read(source: Source, builder: &mut Builder) -> Result<(), InputError> {
@@ -197,7 +197,7 @@ fn line(
     let points = parts.concat();
     if !times.is_empty() && times.len() != points.len() {
         return Err(InputError::new(format!("the line has {} times but {} positions", times.len(), points.len()))
-            .mend("give each position a time"));
+            .fix("give each position a time"));
     }
     points.iter().try_for_each(|point| geo::degrees(point.x, point.y, point.z, options).map(drop))?;
     let (mut paths, mut timed) = (vec![Vec::new(); parts.len()], false);
@@ -213,7 +213,7 @@ fn line(
         };
         if clock != builder.clock && (features.has_tracks() || timed) {
             return Err(InputError::new("the times are not written like those before them")
-                .mend("use numbers throughout, or dates throughout"));
+                .fix("use numbers throughout, or dates throughout"));
         }
         (builder.clock, timed) = (clock, true);
         paths[part].push(Waypoint::new(at, position));

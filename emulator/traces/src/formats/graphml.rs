@@ -172,7 +172,7 @@ fn add_edges(edges: &[Edge], builder: &mut Builder) -> Result<(), InputError> {
         let ends = [builder.node(source)?, builder.node(target)?];
         all.add(ends, &[loss; 2][..if edge.directed { 1 } else { 2 }], builder);
     }
-    all.finish(builder).map_err(|error| error.mend(r#"write each as <edge source="a" target="b"/>"#))?;
+    all.finish(builder).map_err(|error| error.fix(r#"write each as <edge source="a" target="b"/>"#))?;
     for link in &builder.links {
         if builder.links.binary_search_by_key(&(link.to, link.from), |back| (back.from, back.to)).is_err() {
             let place = || links::place(&builder.nodes[link.from].id, &builder.nodes[link.to].id);

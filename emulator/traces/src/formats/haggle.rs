@@ -78,7 +78,7 @@ pub(super) fn read(source: Source, builder: &mut Builder) -> Result<(), InputErr
             }
         };
         if to < from {
-            return Err(InputError::new("this contact ends before it starts").mend("write `a b start end`"));
+            return Err(InputError::new("this contact ends before it starts").fix("write `a b start end`"));
         }
         Ok(([row.field(a)?, row.field(b)?], [from, to]))
     })?;

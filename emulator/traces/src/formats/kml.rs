@@ -177,7 +177,7 @@ impl Placemark {
                 whens.len(),
                 coords.len()
             ))
-            .mend("give each <when> its <gx:coord>, which may be empty"));
+            .fix("give each <when> its <gx:coord>, which may be empty"));
         }
         let mut track = Vec::new();
         for (at, position) in whens.into_iter().zip(coords) {
@@ -198,7 +198,7 @@ fn position(text: &str, options: &Options) -> Result<Point, InputError> {
         Some(&[lon, lat]) => geo::degrees(lon, lat, NO_ALTITUDE, options),
         Some(&[lon, lat, z]) => geo::degrees(lon, lat, z, options),
         _ => Err(InputError::new(format!("{} is not a position", quoted(text)))
-            .mend("write the longitude, the latitude and the altitude, with decimal points")),
+            .fix("write the longitude, the latitude and the altitude, with decimal points")),
     }
 }
 

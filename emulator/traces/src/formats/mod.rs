@@ -126,7 +126,7 @@ impl Format {
                 Some(start) => InputError::new("this is not a trace in any known format").within(head, start..start),
                 None => InputError::new("the file is empty, so it has no nodes"),
             }
-            .mend(help)
+            .fix(help)
         })
     }
 }

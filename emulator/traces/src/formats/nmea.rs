@@ -58,7 +58,7 @@ pub(super) fn read(source: Source, builder: &mut Builder) -> Result<(), InputErr
     })?;
     if ais && epochs.iter().all(|epoch| epoch.position.is_none()) {
         return Err(InputError::new("this log holds encoded AIS messages, which are not read")
-            .mend("decode them to CSV with the time, the MMSI, the latitude and the longitude"));
+            .fix("decode them to CSV with the time, the MMSI, the latitude and the longitude"));
     }
     if ais {
         builder.notes.add("ignored the AIS messages, so only the receiver's own track is read");

@@ -16,8 +16,7 @@ fn is_contact(action: &str) -> bool {
 }
 
 pub(super) fn read(source: Source, builder: &mut Builder) -> Result<(), InputError> {
-    let malformed =
-        || InputError::new("this is not a contact").mend("write `time CONN a b up` or `time CONN a b down`");
+    let malformed = || InputError::new("this is not a contact").fix("write `time CONN a b up` or `time CONN a b down`");
     lines::each_record(source.text, builder, |line, builder| {
         // A sixth word names the radio interface.
         let (time, a, b, state) = match line.text.split_whitespace().take(7).collect::<Vec<_>>()[..] {

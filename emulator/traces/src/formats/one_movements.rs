@@ -26,7 +26,7 @@ pub(super) fn read(source: Source, builder: &mut Builder) -> Result<(), InputErr
             [time, id, x, y] => (time, id, x, y, NO_ALTITUDE),
             [time, id, x, y, z] => (time, id, x, y, line.value(z)?),
             _ if builder.nodes.is_empty() && is_bounds(&words) => return Ok(()),
-            _ => return Err(InputError::new("this is not a position").mend("write `time id x y`")),
+            _ => return Err(InputError::new("this is not a position").fix("write `time id x y`")),
         };
         let (at, position) = (line.value(time)?, Point::new(line.value(x)?, line.value(y)?, z));
         let node = builder.node(id)?;

@@ -56,7 +56,7 @@ pub(super) fn read(source: Source, builder: &mut Builder) -> Result<(), InputErr
 
 fn point(line: Line, fields: &[&str], options: &Options, builder: &mut Builder) -> Result<(), InputError> {
     let [lat, lon, _, feet, rest @ ..] = fields else {
-        return Err(InputError::new("this is not a point of a track").mend("write `lat,lon,0,feet,days,date,time`"));
+        return Err(InputError::new("this is not a point of a track").fix("write `lat,lon,0,feet,days,date,time`"));
     };
     let feet = if feet.is_empty() { NO_FEET } else { line.value(feet)? };
     let z = if feet == NO_FEET { NO_ALTITUDE } else { feet * 0.3048 };

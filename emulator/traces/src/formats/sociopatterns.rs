@@ -75,7 +75,7 @@ fn check_window(times: impl Iterator<Item = f64>, second: f64) -> Result<(), Inp
         let message =
             format!("the lines `t i j` are not {WINDOW_SECONDS} s apart, so how long each contact lasts is open");
         return Err(InputError::new(message)
-            .mend(format!("say how long, as in {}", option_syntax("interval", &least.to_string()))));
+            .fix(format!("say how long, as in {}", option_syntax("interval", &least.to_string()))));
     }
     Ok(())
 }

@@ -28,7 +28,7 @@ pub(crate) fn malformed(error: serde_json::Error, what: &str, shape: &str) -> In
         Category::Syntax => "JSON takes no comments, no trailing commas and only \"plain quotes\"",
         Category::Data => shape,
     };
-    InputError::new(format!("this is not {what}: {error}")).at_line(error.line()).mend(help)
+    InputError::new(format!("this is not {what}: {error}")).at_line(error.line()).fix(help)
 }
 
 /// A number or a string, as text, so that `7` and `"7"` are the same.

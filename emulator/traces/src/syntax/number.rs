@@ -13,7 +13,7 @@ pub(crate) fn plain(word: &str) -> Option<f64> {
 }
 
 pub(crate) fn not_a_number(word: &str) -> InputError {
-    InputError::new(format!("{} is not a finite number", quoted(word))).mend("correct it, or remove the line")
+    InputError::new(format!("{} is not a finite number", quoted(word))).fix("correct it, or remove the line")
 }
 
 /// Reads a table's numbers, and learns its decimal mark from the first that can only be read in one way.
@@ -69,7 +69,7 @@ impl NumberReader {
                 "{} leaves open whether this file's decimal mark is the point or the comma",
                 quoted(text)
             ))
-            .mend(format!("use one mark throughout, and name it, as in {}", option_syntax("decimal", "\"comma\"")))
+            .fix(format!("use one mark throughout, and name it, as in {}", option_syntax("decimal", "\"comma\"")))
         })
     }
 }

@@ -69,7 +69,7 @@ pub(crate) fn since_1970(text: &str, order: Option<Dates>) -> Result<f64, InputE
     let usual = of_day.map(|of_day| Ok::<_, InputError>(day(date, order)?.map(|day| midnight(day) + of_day)));
     usual.transpose()?.flatten().or_else(|| unusual(text)).ok_or_else(|| {
         let short_year = ORDERS.iter().any(|&order| ordered(date, order).is_some());
-        InputError::new(format!("{} is not a time", quoted(text))).mend(if short_year && order.is_none() {
+        InputError::new(format!("{} is not a time", quoted(text))).fix(if short_year && order.is_none() {
             format!("name the order of its date, as in {}", option_syntax("dates", "\"year-first\""))
         } else {
             "write seconds, or a date and time such as 2024-03-01T12:00:00Z".to_owned()
@@ -133,7 +133,7 @@ fn day(date: &str, order: Option<Dates>) -> Result<Option<NaiveDate>, InputError
     if days.len() > 1 {
         let year = if has_full_year(date) { "" } else { ", the year" };
         return Err(InputError::new(format!("{} may have the day{year} or the month first", quoted(date)))
-            .mend(format!("say which, as in {}", option_syntax("dates", "\"day-first\""))));
+            .fix(format!("say which, as in {}", option_syntax("dates", "\"day-first\""))));
     }
     Ok(days.first().copied())
 }

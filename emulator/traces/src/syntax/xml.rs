@@ -34,7 +34,7 @@ impl Attributes<'_> {
 
     pub fn lacks(&self, name: &str) -> InputError {
         InputError::new(format!("<{}> lacks the attribute `{name}`", self.0.name().0))
-            .mend("add it, or remove the element")
+            .fix("add it, or remove the element")
     }
 }
 
@@ -44,7 +44,7 @@ pub(crate) fn has_element(head: &str, name: &str) -> bool {
 }
 
 fn malformed(error: impl std::fmt::Display) -> InputError {
-    InputError::new(format!("this is not valid XML: {error}")).mend("correct it, or export the file again")
+    InputError::new(format!("this is not valid XML: {error}")).fix("correct it, or export the file again")
 }
 
 /// Visits each item, with a way to ask for its line. An error gets that line.
@@ -86,7 +86,7 @@ pub(crate) fn each_within(
             Ok(Event::Comment(comment)) => visit(Item::Comment(&comment), &line),
             Ok(Event::Eof) if depth == 0 => return Ok(()),
             Ok(Event::Eof) => Err(InputError::new("the file ends inside an element, so it was cut short")
-                .mend("copy or export it again, or add the closing tags")),
+                .fix("copy or export it again, or add the closing tags")),
             Ok(other) => append_text(&other, &mut content),
             Err(quick_xml::Error::Io(error)) => Err(InputError::from(&*error)),
             Err(error) => Err(malformed(error)),

@@ -32,10 +32,10 @@ impl Places {
     fn find() -> Result<Self, InputError> {
         let variable = |name| env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
         let home = env::home_dir().filter(|home| home.is_absolute());
-        let home = home.ok_or_else(|| InputError::new("this user has no home folder").mend("set HOME"))?;
+        let home = home.ok_or_else(|| InputError::new("this user has no home folder").fix("set HOME"))?;
         if nix::unistd::geteuid().is_root() && home.metadata().is_ok_and(|home| home.uid() != 0) {
             let cause = format!("{} is another user's home, where root's files would be in the way", home.display());
-            return Err(InputError::new(cause).mend("run this without sudo"));
+            return Err(InputError::new(cause).fix("run this without sudo"));
         }
         let usual = variable("XDG_CONFIG_HOME").unwrap_or_else(|| home.join(".config")).join("wireshark");
         // Making the usual folder would hide the settings in the old one from Wireshark.

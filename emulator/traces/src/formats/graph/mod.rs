@@ -106,5 +106,5 @@ fn add_links(links: &[Link], owners: &HashMap<&str, usize>, builder: &mut Builde
         });
         all.add(ends, &[there, back], builder);
     }
-    all.finish(builder).map_err(|error| error.mend(SHAPE))
+    all.finish(builder).map_err(|error| error.fix(SHAPE))
 }

@@ -92,7 +92,7 @@ impl Reader<'_> {
                 (variable, Action::SetdestWithFour(numbers))
             }
             _ if words[0].starts_with('$') && words.iter().any(|word| ["setdest", "X_", "Y_", "Z_"].contains(word)) => {
-                return Err(InputError::new("this movement cannot be read").mend(
+                return Err(InputError::new("this movement cannot be read").fix(
                     "write `$ns_ at TIME \"$node_(N) setdest X Y SPEED\"` or `$node_(N) set X_ X`, with plain numbers",
                 ));
             }
@@ -114,7 +114,7 @@ impl Reader<'_> {
 fn id(variable: &str) -> Result<&str, InputError> {
     let name = variable.strip_prefix('$').filter(|name| !name.contains(['$', '['])).ok_or_else(|| {
         InputError::new("this node is not named outright, and the script's Tcl is never run")
-            .mend("write each node's number, as in $node_(0)")
+            .fix("write each node's number, as in $node_(0)")
     })?;
     let index = name.strip_prefix("node_(").or(name.strip_prefix("node(")).and_then(|rest| rest.strip_suffix(')'));
     Ok(index.unwrap_or(name))
@@ -124,7 +124,7 @@ fn four_numbers() -> InputError {
     InputError::new(
         "four numbers after `setdest` may be `x y z speed` or `x y speed status`, and the file does not tell",
     )
-    .mend(format!(
+    .fix(format!(
         "for a 3D export add {}\nfor a DisasterArea export add {}",
         option_syntax("setdest", "\"xyz-speed\""),
         option_syntax("setdest", "\"xy-speed-status\"")

@@ -61,12 +61,12 @@ impl Script {
             };
             if speed < 0.0 {
                 let error = InputError::new("the speed is negative");
-                return Err(error.at_line(line).mend("write 0 to stop, or a speed above 0"));
+                return Err(error.at_line(line).fix("write 0 to stop, or a speed above 0"));
             }
             if let Some(far) = [to.x, to.y, to.z].into_iter().find(|metres| speed > 0.0 && metres.abs() > Point::LIMIT)
             {
                 let message = format!("the destination is at {far:e} m, beyond the limit of {:e} m", Point::LIMIT);
-                return Err(InputError::new(message).at_line(line).mend("check the number and the file's units"));
+                return Err(InputError::new(message).at_line(line).fix("check the number and the file's units"));
             }
             trip = (speed > 0.0).then_some(Trip { to, speed });
         }

@@ -177,7 +177,7 @@ impl Chooser<'_> {
             let message = format!("{reason} although the time goes on, so it may name the rows and not the nodes");
             let one = candidates::choose(table, "node", None);
             return Err(InputError::new(message)
-                .mend(format!("{}\nif all rows are one node's, add {one}", candidates::node_options(table, layout))));
+                .fix(format!("{}\nif all rows are one node's, add {one}", candidates::node_options(table, layout))));
         }
         Ok(None)
     }
@@ -210,7 +210,7 @@ impl Chooser<'_> {
         let cause = node.map_or("but no column is known to be the node".into(), |index| {
             format!("so several nodes seem to share a value of {}", self.table.label(index))
         });
-        Err(InputError::new(format!("{finding}, {cause}")).mend(candidates::node_options(self.table, &reading.layout)))
+        Err(InputError::new(format!("{finding}, {cause}")).fix(candidates::node_options(self.table, &reading.layout)))
     }
 
     /// Without times each row is a node, unless the rows look like the points of a path.
@@ -259,7 +259,7 @@ impl Chooser<'_> {
             let message = format!(
                 "no column is known to be the time, and the {rows} rows may be points on a path and not {rows} nodes at rest"
             );
-            return Err(InputError::new(message).mend(format!(
+            return Err(InputError::new(message).fix(format!(
                 "{}\nif each row is a node at rest, add {still}",
                 candidates::time_options(table, layout)
             )));

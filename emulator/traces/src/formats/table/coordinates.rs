@@ -69,7 +69,7 @@ impl Coordinate {
         };
         let column = self.hemisphere.and_then(|index| value(fields, index));
         let unknown = |text| {
-            InputError::new(format!("{} is no hemisphere", hoptap_input::quoted(text))).mend("write N, S, E or W")
+            InputError::new(format!("{} is no hemisphere", hoptap_input::quoted(text))).fix("write N, S, E or W")
         };
         if sign.or(column.map(|text| hemisphere_sign(text).ok_or_else(|| unknown(text))).transpose()?) == Some(-1.0) {
             size = -size.abs();

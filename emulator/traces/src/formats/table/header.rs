@@ -72,7 +72,7 @@ impl Header {
         // Its FMT lines pass for headers, but each kind of message has columns of its own.
         if head.starts_with("FMT,") {
             return Err(InputError::new("this is an ArduPilot log, in which many kinds of message are mixed")
-                .mend("export its GPS or POS messages alone, as in `mavlogdump.py --format csv --types GPS`"));
+                .fix("export its GPS or POS messages alone, as in `mavlogdump.py --format csv --types GPS`"));
         }
         let mut given = Vec::new();
         let _ = overrides.apply(&mut given);
@@ -80,7 +80,7 @@ impl Header {
             Some(positions) => Self::above_rows(head, &positions)?,
             None => Self::named(head, overrides).or_else(|| headerless::guess(head, options)).ok_or_else(|| {
                 if overrides.is_empty() {
-                    return InputError::new(format!("found no {}", Format::Csv.looks_for())).mend(name_the_columns());
+                    return InputError::new(format!("found no {}", Format::Csv.looks_for())).fix(name_the_columns());
                 }
                 // A slip in a column's name is the likelier cause.
                 let first = splits(head).max_by_key(|(line, _, fields)| (std::cmp::Reverse(*line), fields.len()));
@@ -122,7 +122,7 @@ impl Header {
     fn above_rows(head: &str, positions: &Positions) -> Result<Self, InputError> {
         let (line, delimiter, first) = splits(head).find(|(.., fields)| positions.fit(fields)).ok_or_else(|| {
             InputError::new("no row has numbers where `columns` puts the coordinates")
-                .mend("check the order of the names")
+                .fix("check the order of the names")
         })?;
         let above = (1..line).zip(head.lines()).map(|(number, text)| (number, split_header(text, delimiter)));
         let is_header = |fields: &[String]| {

@@ -91,7 +91,7 @@ pub(super) fn check_order(header: &Header, head: &str) -> Result<(), InputError>
                 lat + 1,
                 lon + 1
             ))
-            .mend(format!("add {}\nor {}", option(lat, lon), option(lon, lat))))
+            .fix(format!("add {}\nor {}", option(lat, lon), option(lon, lat))))
         }
         _ => Ok(()),
     }

@@ -171,7 +171,7 @@ impl Layout {
         match used.into_iter().find(|name| table.names.iter().filter(|other| is_twin(name, other)).count() > 1) {
             Some(name) => {
                 let error = InputError::new(format!("two columns are called {}", quoted(&name.written)))
-                    .mend(name_the_columns());
+                    .fix(name_the_columns());
                 Err(table.header_line.into_iter().fold(error, InputError::at_line))
             }
             None => Ok(()),

@@ -94,7 +94,7 @@ pub(super) fn without_coordinates(head: &str) -> Option<InputError> {
     let (line, names, sample) = header::unknown(head)?;
     let table = Table { names, header_line: Some(line), delimiter: b',', sample, each_row: &|_, _| Ok(()) };
     let error = InputError::new("no columns of this table are known to be x and y, or the latitude and the longitude");
-    Some(error.at_line(line).mend(candidates::coordinate_options(&table)))
+    Some(error.at_line(line).fix(candidates::coordinate_options(&table)))
 }
 
 pub(super) fn names_a_time(names: &[String]) -> bool {

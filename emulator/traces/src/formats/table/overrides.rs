@@ -24,7 +24,7 @@ impl Overrides {
                 .map_or((entry.trim(), format!("{number}")), |(a, b)| (a.trim(), b.trim().to_owned()));
             let mut name = Name::new(meaning);
             if name.role().is_none() && meaning != "_" {
-                return Err(InputError::new(format!("{} in `columns` is unknown", quoted(meaning))).mend(CHOICES));
+                return Err(InputError::new(format!("{} in `columns` is unknown", quoted(meaning))).fix(CHOICES));
             }
             name.given = Some(name.role());
             entries.push((name, column));
@@ -52,7 +52,7 @@ impl Overrides {
                 let near = nearest(column, names.iter().map(|name| name.written.as_str()));
                 let help = near.map_or(CHOICES.to_owned(), |near| format!("did you mean {}?", quoted(near)));
                 outcome =
-                    outcome.and(Err(InputError::new(format!("the table has no column {}", quoted(column))).mend(help)));
+                    outcome.and(Err(InputError::new(format!("the table has no column {}", quoted(column))).fix(help)));
                 continue;
             };
             names.resize_with(names.len().max(index + 1), Name::default);
@@ -64,6 +64,6 @@ impl Overrides {
     }
 
     pub fn no_coordinates() -> InputError {
-        InputError::new("neither `columns` nor a header names x and y, or lat and lon").mend(CHOICES)
+        InputError::new("neither `columns` nor a header names x and y, or lat and lon").fix(CHOICES)
     }
 }

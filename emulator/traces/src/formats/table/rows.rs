@@ -91,7 +91,7 @@ impl Rows<'_> {
                 last + 1,
                 names.len()
             ))
-            .mend("put quotes around a field that holds the delimiter, such as a number with a decimal comma"));
+            .fix("put quotes around a field that holds the delimiter, such as a number with a decimal comma"));
         }
         let fix =
             layout.fix.and_then(|index| fields.get(index)).map(|cell| cell.to_lowercase().replace([' ', '_', '-'], ""));
@@ -146,13 +146,13 @@ impl Rows<'_> {
         };
         let id = fields.get(column).filter(|id| !id.is_empty());
         let id =
-            id.ok_or_else(|| InputError::new("this row names no node").mend("fill in its id, or remove the row"))?;
+            id.ok_or_else(|| InputError::new("this row names no node").fix("fill in its id, or remove the row"))?;
         let node = self.kinds.node(builder, entity.kind, id)?;
         if !timed && !builder.nodes[node].path.is_empty() {
             let message = format!("node {} has a second row, but no column is known to be the time", quoted(id));
             let (times, rows) =
                 (candidates::time_options(self.table, self.layout), candidates::choose(self.table, "node", None));
-            return Err(InputError::new(message).mend(format!("{times}\nif each row is a node at rest, add {rows}")));
+            return Err(InputError::new(message).fix(format!("{times}\nif each row is a node at rest, add {rows}")));
         }
         Ok(node)
     }

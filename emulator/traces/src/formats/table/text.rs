@@ -86,7 +86,7 @@ impl<'a> Text<'a> {
             if unread.is_empty() && record.as_slice().ends_with("\n\n") {
                 return Err(InputError::new("a quote in this row is never closed")
                     .at_line(line + 1)
-                    .mend("close or remove it"));
+                    .fix("close or remove it"));
             }
             if line < previous {
                 builder.notes.count_line("rows that go on over several lines, inside quotes", line);

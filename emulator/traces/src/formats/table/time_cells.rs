@@ -34,7 +34,7 @@ impl<'a> TimeReader<'a> {
 
     pub fn read(&mut self, fields: &[&str], numbers: &mut NumberReader) -> Result<f64, InputError> {
         let text = value(fields, self.columns.index)
-            .ok_or_else(|| InputError::new("this row has no time").mend("fill it in, or remove the row"))?;
+            .ok_or_else(|| InputError::new("this row has no time").fix("fill it in, or remove the row"))?;
         let (mut notation, mut at) = if self.columns.parts.is_empty() {
             self.cell(text, numbers)?
         } else {
@@ -52,7 +52,7 @@ impl<'a> TimeReader<'a> {
         let is_zero = at == 0.0 && notation == Notation::Number && self.notation == Some(Notation::Span);
         if *self.notation.get_or_insert(notation) != notation && !is_zero {
             return Err(InputError::new(format!("the time {} is not written like those above it", quoted(text)))
-                .mend("use seconds throughout, or dates throughout"));
+                .fix("use seconds throughout, or dates throughout"));
         }
         Ok(at)
     }
@@ -60,7 +60,7 @@ impl<'a> TimeReader<'a> {
     fn cell(&self, text: &str, numbers: &mut NumberReader) -> Result<(Notation, f64), InputError> {
         let unlike = |form: &str| {
             InputError::new(format!("{} is not a time as {form}, like the others", quoted(text)))
-                .mend("correct it, or remove the row")
+                .fix("correct it, or remove the row")
         };
         match self.columns.digits {
             Digits::Date(form) => {
@@ -100,7 +100,7 @@ impl<'a> TimeReader<'a> {
             Some(time::midnight(date) + (part(3)? * 60.0 + part(4)?) * 60.0 + part(5)?)
         };
         read().ok_or_else(|| {
-            InputError::new("this row's year, month, day and time make no date").mend("correct them, or remove the row")
+            InputError::new("this row's year, month, day and time make no date").fix("correct them, or remove the row")
         })
     }
 
