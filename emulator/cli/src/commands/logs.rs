@@ -72,7 +72,7 @@ pub(crate) fn main(args: &Args) -> Outcome {
         await_start(&folder);
     }
     let unreadable = |error: RecordError| InputError::new(error.to_string());
-    let roster = roster(&folder).map_err(unreadable)?;
+    let all_nodes = read_nodes(&folder).map_err(unreadable)?;
     let mut selection = Selection {
         commands: args.command.clone(),
         since,
@@ -83,8 +83,8 @@ pub(crate) fn main(args: &Args) -> Outcome {
     };
     // A folder that is no run's is the first thing to complain of.
     MergedLog::open(&folder, selection.clone()).map_err(unreadable)?;
-    selection.nodes = chosen(&args.nodes, &roster)?;
-    let shown = roster.iter().filter(|node| args.nodes.is_empty() || selection.nodes.contains(&node.name));
+    selection.nodes = chosen(&args.nodes, &all_nodes)?;
+    let shown = all_nodes.iter().filter(|node| args.nodes.is_empty() || selection.nodes.contains(&node.name));
     let mut printer = Printer::new(args, shown.map(|node| node.name.len()).max().unwrap_or(1));
     let mut log = MergedLog::open(&folder, selection).map_err(unreadable)?;
     written(print_all(args, &folder, &mut log, &mut printer).map(|()| explain(args, &folder, &log)))
@@ -149,7 +149,7 @@ fn pause() -> io::Result<()> {
 }
 
 /// Without a timeline, as when a run was killed while it started, the nodes are known by their folders.
-fn roster(folder: &RunFolder) -> Result<Vec<NodeInfo>, RecordError> {
+fn read_nodes(folder: &RunFolder) -> Result<Vec<NodeInfo>, RecordError> {
     match folder.timeline().is_file().then(|| folder.read_timeline()) {
         Some(Ok((header, _))) => return Ok(header.nodes),
         Some(Err(error @ RecordError::Version { .. })) => return Err(error),
@@ -160,13 +160,13 @@ fn roster(folder: &RunFolder) -> Result<Vec<NodeInfo>, RecordError> {
     Ok(names.map(|name| NodeInfo { group: name.clone(), name, ..NodeInfo::default() }).collect())
 }
 
-fn chosen(words: &[String], roster: &[NodeInfo]) -> Result<HashSet<String>, InputError> {
+fn chosen(words: &[String], all_nodes: &[NodeInfo]) -> Result<HashSet<String>, InputError> {
     let mut names = HashSet::new();
     for word in words {
-        let mut meant = roster.iter().filter(|node| node.name == *word || node.group == *word).peekable();
+        let mut meant = all_nodes.iter().filter(|node| node.name == *word || node.group == *word).peekable();
         if meant.peek().is_none() {
-            let known = roster.iter().flat_map(|node| [node.group.as_str(), node.name.as_str()]);
-            let mut groups: Vec<_> = roster.iter().map(|node| node.group.as_str()).collect();
+            let known = all_nodes.iter().flat_map(|node| [node.group.as_str(), node.name.as_str()]);
+            let mut groups: Vec<_> = all_nodes.iter().map(|node| node.group.as_str()).collect();
             groups.dedup();
             let fix = match nearest(word, known) {
                 Some(near) => format!("did you mean {}?", quoted(near)),
