@@ -27,19 +27,13 @@ impl Percentiles {
 }
 
 /// The judgement of a set of histories. It serialises to the JSON that `node-agent audit` prints.
+///
+/// A run's summary shows only an analysis's first figures, so new ones go after those that are there.
 #[derive(Debug, Serialize)]
 pub struct Audit {
     /// `Fail` if a promise was broken or a version reused; `Unknown` if one has no answered read or records are lost.
     pub verdict: Verdict,
     pub broken_promises: usize,
-    /// Writes that gave an item a version that it had had before.
-    pub reused_versions: usize,
-    /// The places at which an agent could not write its records.
-    pub gaps: usize,
-    /// Reads that are left out, since the source's records of their time are gone.
-    pub unjudged: usize,
-    /// The least consistent share in any prefix of any node's answers under one promise, the warm-up included.
-    pub lowest_p: Option<f64>,
     /// Over all nodes.
     #[serde(flatten)]
     pub figures: Figures,
@@ -56,6 +50,14 @@ pub struct Audit {
     messages_per_query: Option<f64>,
     bytes_per_query: Option<f64>,
     uplinks_per_query: Option<f64>,
+    /// Writes that gave an item a version that it had had before.
+    pub reused_versions: usize,
+    /// The places at which an agent could not write its records.
+    pub gaps: usize,
+    /// Reads that are left out, since the source's records of their time are gone.
+    pub unjudged: usize,
+    /// The least consistent share in any prefix of any node's answers under one promise, the warm-up included.
+    pub lowest_p: Option<f64>,
     /// The same by type of message.
     pub sent: BTreeMap<String, Traffic>,
     /// The same by the sender's role.
