@@ -99,10 +99,7 @@ pub(crate) fn shown(path: &Path) -> String {
 }
 
 fn indented(text: &str) -> String {
-    plain(&anstream::adapter::strip_str(text).to_string())
-        .lines()
-        .map(|line| format!("  | {line}").trim_end().to_owned() + "\n")
-        .collect()
+    plain(text).lines().map(|line| format!("  | {line}").trim_end().to_owned() + "\n").collect()
 }
 
 fn network_rows(summary: &Summary) -> [(String, String); 4] {
