@@ -67,9 +67,13 @@ pub struct Topology {
 impl Measured {
     /// As they stand in the summary.
     pub fn into_metrics(self) -> Map<String, Value> {
-        match serde_json::to_value(self) {
-            Ok(Value::Object(metrics)) => metrics,
-            _ => unreachable!("a struct with text keys is a JSON object"),
-        }
+        as_table(self)
+    }
+}
+
+pub(crate) fn as_table(metrics: impl Serialize) -> Map<String, Value> {
+    match serde_json::to_value(metrics) {
+        Ok(Value::Object(table)) => table,
+        _ => unreachable!("a struct with text keys is a JSON object"),
     }
 }

@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
+use crate::measured::as_table;
+
 /// The tables `commands`, `services` and `steps`. A scenario without services or steps has no table for them.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct WorkloadMetrics {
@@ -53,9 +55,6 @@ pub struct StepMetrics {
 impl WorkloadMetrics {
     /// As they stand in the summary.
     pub fn into_metrics(self) -> Map<String, Value> {
-        match serde_json::to_value(self) {
-            Ok(Value::Object(metrics)) => metrics,
-            _ => unreachable!("a struct with text keys is a JSON object"),
-        }
+        as_table(self)
     }
 }

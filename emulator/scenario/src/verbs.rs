@@ -51,7 +51,7 @@ pub(crate) fn immediate(place: &Place, table: Value, names: &Names) -> Result<(V
     let table: tables::Fault = place.parse(table)?;
     let timing = [("at", table.at.is_some()), ("mean_for", table.mean_for.is_some())];
     place.refuse(random_keys(&table).into_iter().chain(timing), "this fault strikes at once", "remove it")?;
-    check_destination(place, &table)?;
+    check_destination(place, table.moves.is_some(), table.to.is_some())?;
     let targets = targets(place, &table, names)?;
     check_length(place, &table, &targets)?;
     Ok((
@@ -71,18 +71,26 @@ pub(crate) fn random_keys(table: &tables::Fault) -> [(&'static str, bool); 6] {
     ]
 }
 
-pub(crate) fn check_destination(place: &Place, table: &tables::Fault) -> Result<(), InputError> {
-    match (&table.moves, table.to) {
-        (Some(_), None) => Err(place.key("move").error("move where?", "add `to = [x, y]`")),
-        _ => Ok(()),
+pub(crate) fn check_destination(place: &Place, is_move: bool, has_destination: bool) -> Result<(), InputError> {
+    if is_move && !has_destination {
+        return Err(place.key("move").error("move where?", "add `to = [x, y]`"));
     }
+    Ok(())
+}
+
+/// For a verb that starts nothing that lasts: fails if one of these keys gives it a length.
+pub(crate) fn refuse_length<'k>(
+    place: &Place,
+    keys: impl IntoIterator<Item = (&'k str, bool)>,
+) -> Result<(), InputError> {
+    place.refuse(keys, "this verb starts nothing that could be undone", "remove it")
 }
 
 pub(crate) fn check_length(place: &Place, table: &tables::Fault, targets: &[Target]) -> Result<(), InputError> {
     let keys =
         [("for", table.lasts.is_some()), ("mean_for", table.mean_for.is_some()), ("cycle", table.cycle.is_some())];
     if targets.iter().any(|target| !target.faults[0].lasts()) {
-        place.refuse(keys, "this verb starts nothing that could be undone", "remove it")?;
+        refuse_length(place, keys)?;
     }
     place.refuse(keys.into_iter().filter(|(_, given)| *given).skip(1), "the length is given already", "keep one")
 }

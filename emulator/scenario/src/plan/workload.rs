@@ -155,18 +155,21 @@ impl Workload {
         names: &Names,
         run_dir: &Path,
     ) -> Result<StepAction, InputError> {
-        let scope = |node: Option<NodeId>| {
-            node.map_or(self.templates.in_run(run_dir), |node| self.scope(node, run_dir)).or(saved)
-        };
+        let scope = |node| self.scope(node, run_dir).or(saved);
         step.action(&StepContext { file: &self.file, names, work: &Work::default(), scope: &scope })
     }
 
-    pub(crate) fn scope(&self, node: NodeId, run_dir: &Path) -> Scope {
-        self.templates.in_run(run_dir).or(&self.nodes[node].own_values)
+    /// What a template can read on a node, or with `None` on no node.
+    pub(crate) fn scope(&self, node: Option<NodeId>, run_dir: &Path) -> Scope {
+        let shared = self.templates.in_run(run_dir);
+        match node {
+            Some(node) => shared.or(&self.nodes[node].own_values),
+            None => shared,
+        }
     }
 
     pub(crate) fn render(&self, node: NodeId, run_dir: &Path, work: &Work) -> Result<NodePrograms, InputError> {
-        let (group, scope) = (&self.nodes[node].group, self.scope(node, run_dir));
+        let (group, scope) = (&self.nodes[node].group, self.scope(Some(node), run_dir));
         let place = Place { file: &self.file, path: group.path.clone(), work };
         let command = |(at, command): (usize, &String)| place.key("run").index(at).locate(scope.command(command, work));
         let service = |index: usize| {

@@ -83,7 +83,7 @@ pub(super) fn plan(
 
 fn event_time(place: &Place, table: &tables::Fault) -> Result<f64, InputError> {
     place.refuse(random_keys(table), "an event has a fixed time", "put random faults under [[faults]]")?;
-    check_destination(place, table)?;
+    check_destination(place, table.moves.is_some(), table.to.is_some())?;
     let Seconds(at) =
         table.at.ok_or_else(|| place.error("this event has no time", "add one, such as `at = \"10s\"`"))?;
     Ok(at)

@@ -59,7 +59,7 @@ pub(super) fn add_node(
 ) -> Result<Scope, InputError> {
     let own_values = NodeWork::own_values(&network.nodes[id], network.interfaces.of(id));
     workload.nodes.push(NodeWork { group: group_plan.clone(), start: Time::ZERO, own_values });
-    let scope = workload.scope(id, Path::new(PLACEHOLDER_RUN_DIR));
+    let scope = workload.scope(Some(id), Path::new(PLACEHOLDER_RUN_DIR));
     if let Some(start) = &group.start {
         workload.nodes[id].start = Time::from_seconds(place.key("start").fill_and_parse::<Seconds>(start, &scope)?.0);
     }

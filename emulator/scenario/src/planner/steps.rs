@@ -12,7 +12,7 @@ use crate::place::{PLACEHOLDER_RUN_DIR, Place};
 use crate::plan::{STEP_KEYS, StepContext, StepPlan, Workload, reads_saved};
 use crate::tables;
 use crate::template::Scope;
-use crate::verbs::{DETAILS, VERBS, the_verb};
+use crate::verbs::{DETAILS, VERBS, check_destination, refuse_length, the_verb};
 
 const RUN_KEYS: [&str; 6] = ["run", "on", "save", "output", "fails", "within"];
 const LONGEST_NAME: usize = 100;
@@ -28,8 +28,7 @@ pub(super) fn plan(
     place.check_entries(tables.len())?;
     let (mut steps, mut saved) = (Vec::<StepPlan>::new(), Vec::new());
     let (run_dir, file, work) = (Path::new(PLACEHOLDER_RUN_DIR), place.file, place.work);
-    let scope =
-        |node: Option<NodeId>| node.map_or(workload.templates.in_run(run_dir), |node| workload.scope(node, run_dir));
+    let scope = |node| workload.scope(node, run_dir);
     for (at, table) in tables.iter().enumerate() {
         let place = place.index(at);
         check_keys(&place, table)?;
@@ -139,15 +138,10 @@ fn check_without_saved(
     place.parse::<tables::Step>(own.into())?;
     place.parse::<tables::Fault>(fault.into())?;
     let has_no_end = ["restart", "resume", "wake", "heal", "move"].iter().any(|verb| table.contains_key(*verb));
-    place.refuse(
-        [("for", has_no_end && table.contains_key("for"))],
-        "this verb starts nothing that could be undone",
-        "remove it",
-    )?;
-    if table.contains_key("move") && !table.contains_key("to") {
-        return Err(place.key("move").error("move where?", "add `to = [x, y]`"));
+    if has_no_end {
+        refuse_length(place, [("for", table.contains_key("for"))])?;
     }
-    Ok(())
+    check_destination(place, table.contains_key("move"), table.contains_key("to"))
 }
 
 /// With `names`, each text in `value` that is known already must be a node or a group.
