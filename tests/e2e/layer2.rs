@@ -4,7 +4,9 @@ use crate::support::{TestDir, chain};
 
 #[test]
 fn babeld_routes_over_three_hops_and_recovers_from_a_relays_crash() {
-    let run = TestDir::new().run("babel", &[]);
+    let dir = TestDir::new();
+    // babeld may take a longer way before it has heard of the shortest, so each ping is repeated until it has that.
+    let run = dir.run(&dir.hoptap(&["list", "babel"]).ok().replace("grep ttl=;", "grep ttl=62;"), &[]);
     let log = run.log("west");
     assert_eq!((log.matches("ttl=62").count(), run.events("crash").len()), (4, 1), "{log}");
 }
